@@ -1,0 +1,40 @@
+cmake_minimum_required(VERSION 3.26)
+project(fbdf2 LANGUAGES CXX)
+
+option(FBDF2_WERROR "Treat compiler warnings as errors" OFF)
+option(FBDF2_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
+find_package(Threads REQUIRED)
+
+set(binding "${CMAKE_CURRENT_BINARY_DIR}/_kernels.cpp")
+add_custom_command(
+  OUTPUT "${binding}"
+  COMMAND Python::Interpreter -m cython --cplus --module-name fbdf2._kernels
+          "${CMAKE_CURRENT_SOURCE_DIR}/src/_kernels.pyx" --output-file "${binding}"
+  DEPENDS src/_kernels.pyx src/loops.pxd
+  VERBATIM)
+
+if(SKBUILD_SABI_COMPONENT)
+  set(stable_abi USE_SABI 3.11)
+endif()
+python_add_library(_kernels MODULE WITH_SOABI ${stable_abi} "${binding}"
+  src/fields.cpp src/history.cpp src/lattice.cpp src/reorder.cpp src/team.cpp src/weights.cpp)
+target_include_directories(_kernels PRIVATE src)
+target_compile_definitions(_kernels PRIVATE FBDF2_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
+target_compile_features(_kernels PRIVATE cxx_std_17)
+target_link_libraries(_kernels PRIVATE Threads::Threads)
+set_target_properties(_kernels PROPERTIES CXX_VISIBILITY_PRESET hidden)
+
+# No -march=native, which breaks wheels, and no -ffast-math, which changes the arithmetic of the
+# whole process. -fopenmp-simd only lets sums vectorise: it links no OpenMP runtime.
+if(NOT MSVC)
+  target_compile_options(_kernels PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno
+                         $<$<BOOL:${FBDF2_WERROR}>:-Werror>)
+endif()
+if(FBDF2_SANITIZE)
+  target_compile_options(_kernels PRIVATE -g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_link_options(_kernels PRIVATE -fsanitize=address,undefined)
+endif()
+
+install(TARGETS _kernels DESTINATION fbdf2)

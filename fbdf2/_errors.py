@@ -1,0 +1,43 @@
+"""What goes wrong in a run."""
+
+from typing import Any
+
+
+class ConvergenceError(RuntimeError):
+    """A step B₀·(uⁿ − uⁿ⁻¹) + rest = f(tₙ, uⁿ) could not be solved.
+
+    The message gives the time, the residual and what to change, and `.solution` holds the run up
+    to the last accepted level.
+
+    >>> try:
+    ...     fbdf2.solve_fode(lambda t, y: y**2, 1.0, 2.0, alpha=1)
+    ... except fbdf2.ConvergenceError as error:
+    ...     print(f"blew up at t = {error.solution.t[-1]:.1f}")
+    blew up at t = 1.0
+    """
+
+    solution: Any = None
+
+
+class EnergyLawWarning(UserWarning):
+    """A step is outside R_* ≤ rₙ < r*(α) or τₙᵅ·λ·Γ(3−α) ≤ g(rₙ, rₙ₊₁, α).
+
+    The run goes on, but the theorem no longer proves that the modified energy falls.
+    `log.certified` says which steps are affected. To refuse such runs:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", fbdf2.EnergyLawWarning)
+    """
+
+
+class StepFailure(Exception):
+    """One attempt at a step failed. A shorter one may succeed, unless it is `hopeless`."""
+
+    def __init__(self, cause: str, *, hopeless: bool = False) -> None:
+        super().__init__(cause)
+        self.hopeless = hopeless
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A run was refused because it would not fit in memory."""

@@ -1,0 +1,99 @@
+"""The compiled loops. Arrays are C-contiguous float64; the headers in src/ give the maths."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, TypedDict, final, type_check_only
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Array: TypeAlias = NDArray[np.float64]
+_Triple: TypeAlias = tuple[float, float, float]
+
+version: str
+
+def level_weights(
+    alpha: float, t: _Array, a: _Array, eta: _Array, a_hat: _Array, B: _Array
+) -> None: ...
+def lagrange_weights(nodes: Sequence[float], x: float) -> list[float]: ...
+def lattice(alpha: float, tol: float) -> tuple[float, float, float, int]:
+    """The spacing, the weight of rate 1, the s·t at which a rate is dead, and the slow nodes."""
+
+def caputo(alpha: float, tol: float, t: _Array, values: _Array, derivative: _Array) -> None: ...
+
+@final
+class Team:
+    def __new__(cls, threads: int) -> Team: ...
+    @property
+    def threads(self) -> int: ...
+    def call(self, jobs: tuple[Sequence[Callable[[], None]], ...]) -> None:
+        """Run each job's calls in order. They must be compiled and must not raise."""
+
+    def combine(self, weights: Sequence[float], arrays: Sequence[_Array], out: _Array) -> None: ...
+    def combine_and_force(
+        self,
+        weights: Sequence[float],
+        arrays: Sequence[_Array],
+        x: _Array,
+        coefficients: Sequence[float],
+        shift: float,
+        old: _Array,
+        force: _Array,
+    ) -> None: ...
+    def inner(self, metric: _Array, left: _Array, right: _Array) -> float: ...
+    def solve_linear(
+        self,
+        B0: float,
+        shift: float,
+        scale: float,
+        rest: _Array,
+        mobility: _Array,
+        linear: _Array,
+        old: _Array,
+        spectrum: _Array,
+        w: _Array,
+    ) -> None: ...
+    def record_sweep(
+        self, g: _Array, kept: _Array, x: _Array, last: _Array, second_last: _Array
+    ) -> tuple[_Triple, _Triple]:
+        """The maxima of −g, g and |r|, and the products of r with itself and the two before."""
+
+    def survey(
+        self, x: _Array, old: _Array, centre: float, coefficients: Sequence[float]
+    ) -> tuple[float, float, float, float]: ...
+    def advance_spectrum(self, spectrum: _Array, w: _Array, stiffness: _Array) -> float: ...
+    def extrapolation_errors(
+        self, times: Sequence[float], levels: Sequence[_Array], t: float, x: _Array, thinning: int
+    ) -> list[float]: ...
+
+@type_check_only
+class _Position(TypedDict):
+    t0: float
+    t: float
+    tau: list[float]
+    pending: bool
+    cutoff: int
+    modes: int
+
+@final
+class History:
+    position: _Position
+    def __new__(
+        cls, rest: _Array, alpha: float, tol: float, t0: float, metric: _Array | None, team: Team
+    ) -> History: ...
+    def split(self, t: float) -> float: ...
+    def accept(self, difference: _Array) -> tuple[float, float]:
+        """The nonlocal part of 2𝒢 and the squared norm of the difference, given a metric."""
+
+    @property
+    def modes(self) -> int: ...
+    def read(self, i: int, out: _Array) -> float:
+        """Copy out array i of the modes + 2 that make up the state, and return its sum."""
+
+    def write(self, i: int, values: _Array, total: float) -> None: ...
+
+@final
+class Reordering:
+    def __new__(cls, shape: Sequence[int], team: Team) -> Reordering: ...
+    def mirror(self, spectrum: _Array, forward: bool) -> None: ...
+    def fold(self, field: _Array, folded: _Array, forward: bool) -> None: ...
+    def turn(self, spectrum: _Array, cosine: _Array, forward: bool) -> None: ...

@@ -1,0 +1,1 @@
+"""Time only: the history, step control, and the solvers that need no grid."""

@@ -1,0 +1,150 @@
+"""How users choose time steps."""
+
+import math
+import numbers
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array
+from fbdf2._described import Described
+
+
+def graded_mesh(t_end: float, n: int, gamma: float) -> Array:
+    """The n + 1 levels tₖ = t_end·(k/n)^γ, which crowd at 0, where solutions go as tᵅ.
+
+    γ = 3 − α gives the full order 3 − α at the end, and stays in the ratio window.
+
+    >>> fbdf2.graded_mesh(1, 4, 2)
+    array([0.    , 0.0625, 0.25  , 0.5625, 1.    ])
+    """
+    t_end, n = _checks.positive("t_end", t_end), _checks.count("n", n)
+    levels = t_end * (np.arange(n + 1) / n) ** _checks.positive("gamma", gamma)
+    if not (np.diff(levels) > 0).all():
+        raise ValueError(f"gamma = {gamma} makes levels coincide in floating point")
+    return levels
+
+
+class Adaptive(Described):
+    """Error-controlled steps inside the hypotheses of the energy theorem.
+
+    The estimate is the distance of uⁿ from the quadratic through the three levels before. Its
+    root mean square is kept below atol + rtol·scale, where the scale is a field's standard
+    deviation, or in `solve_fode` each component's size.
+
+    rtol        the relative tolerance of a step
+    atol        the absolute one; by default rtol·10⁻⁷ for fields, and in `solve_fode`
+                rtol·10⁻³ of the largest value so far
+    tau_max     the longest step; by default none, and in `solve_fode` 1/50 of the run
+    first_step  τ₁; by default found from the problem's time scales
+    certify     False lifts the theorem's bound on the step size and keeps its ratio window
+
+    >>> steps = fbdf2.Adaptive(rtol=1e-6)
+    >>> y = fbdf2.solve_fode(lambda t, y: -y, 1, 1, alpha=0.5, steps=steps).y
+    >>> print(f"{y[-1]:.5f}")
+    0.42758
+    """
+
+    def __init__(
+        self,
+        rtol: float = 1e-4,
+        *,
+        atol: float | None = None,
+        tau_max: float | None = None,
+        first_step: float | None = None,
+        certify: bool = True,
+    ) -> None:
+        self.rtol = _checks.between("rtol", rtol, 1e-13, 0.5)
+        self.atol = None if atol is None else _checks.non_negative("atol", atol)
+        self.tau_max = (
+            None if tau_max is None else _checks.positive("tau_max", tau_max, allow_infinity=True)
+        )
+        self.first_step = None if first_step is None else _checks.positive("first_step", first_step)
+        self.certify = _checks.flag("certify", certify)
+
+
+_PAPERS_START = graded_mesh(0.01, 30, 2)
+
+
+class RateAdaptive(Described):
+    """The paper's rule: after the levels `start`, τ = max(tau_min, tau_max/√(1 + η‖∂φ/∂t‖²)).
+
+    The rule gives way to the ratio window, and to the energy theorem's bound on the step size
+    unless that lies below `tau_min`.
+
+    >>> model = fbdf2.CahnHilliard(alpha=0.5, kappa=0.01, epsilon=0.05)
+    >>> steps = fbdf2.RateAdaptive(eta=100)
+    >>> log = fbdf2.solve(model, fbdf2.Grid(16), 0.5, t_end=1, steps=steps).log
+    >>> print(f"{log.tau.max():.2f}")
+    0.10
+    """
+
+    def __init__(
+        self,
+        eta: float = 1e3,
+        tau_min: float = 1e-3,
+        tau_max: float = 0.1,
+        *,
+        start: ArrayLike = _PAPERS_START,
+    ) -> None:
+        self.eta = _checks.non_negative("eta", eta)
+        self.tau_min = _checks.positive("tau_min", tau_min)
+        self.tau_max = _checks.positive("tau_max", tau_max)
+        if self.tau_max < self.tau_min:
+            raise ValueError(f"tau_max must be at least tau_min = {tau_min}, got {tau_max}")
+        self.start = _checks.mesh("start", start, least=1)
+        if self.start[0] != 0:
+            raise ValueError(f"start must begin at 0, got {self.start[0]}")
+
+
+class Uniform(Described):
+    """Steps of one size, after the levels `start`."""
+
+    def __init__(self, tau: float, start: ArrayLike = (0.0,)) -> None:
+        self.tau = _checks.positive("steps", tau)
+        self.start = _checks.mesh("start", start, least=1)
+
+
+class Mesh(Described):
+    """Exactly these levels."""
+
+    def __init__(self, levels: ArrayLike) -> None:
+        self.levels = _checks.mesh("steps", levels)
+
+
+Steps: TypeAlias = Adaptive | RateAdaptive | Uniform | Mesh
+StepsLike: TypeAlias = Adaptive | RateAdaptive | ArrayLike | None
+
+
+def as_steps(steps: object, t0: float = 0.0, t_end: float | None = None) -> Steps:
+    """What a user's `steps` means for a run from t0, to t_end if that is known."""
+    if steps is None:
+        return Adaptive()
+    if isinstance(steps, Steps):
+        return steps
+    if isinstance(steps, numbers.Real) or getattr(steps, "ndim", None) == 0:
+        return Uniform(steps, [t0])  # type: ignore[arg-type]
+    if isinstance(steps, str) or not hasattr(steps, "__len__"):
+        raise TypeError(
+            "steps must be Adaptive(...), RateAdaptive(...), an array of levels or a step size, "
+            f"got {_checks.show(steps)}"
+        )
+    mesh = Mesh(steps)  # type: ignore[arg-type]
+    first, before_last, last = mesh.levels[[0, -2, -1]]
+    if first != t0:
+        raise ValueError(f"steps must begin at {t0}, got {first}")
+    if t_end is not None:
+        # A mesh summed from its steps ends a few roundings off.
+        if not (math.isclose(last, t_end, rel_tol=1e-12) and before_last < t_end):
+            raise ValueError(f"steps must end at t_end = {t_end}, got {last}")
+        mesh.levels[-1] = t_end
+    return mesh
+
+
+def history_tolerance(steps: Steps) -> float:
+    """The default relative error of the memory kernel."""
+    if isinstance(steps, Adaptive):
+        return min(max(1e-3 * steps.rtol, 1e-14), 1e-6)
+    return 1e-12

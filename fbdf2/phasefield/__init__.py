@@ -1,0 +1,1 @@
+"""Phase-field models, and the solver of their steps."""

@@ -1,0 +1,188 @@
+"""Gradient flows: two symbols and a potential each."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array
+from fbdf2._described import Described
+from fbdf2._energy_law import EnergyLaw
+from fbdf2.phasefield.potentials import DoubleWell, Function, Polynomial, Potential
+from fbdf2.space.grid import Grid
+from fbdf2.space.ranks import Block
+from fbdf2.space.transform import spectrum_shape, squared_wavenumbers
+
+Source = Callable[..., Any]
+
+_DOUBLE_WELL = DoubleWell()
+
+
+class GradientFlow(Described):
+    """∂ᵅφ = −Mμ + source with μ = Lφ + F′(φ): the flow of the energy E = ∫ ½φ·Lφ + F(φ) dx.
+
+    alpha      the order α in (0, 1]
+    mobility   the symbol m ≥ 0 of M, as a function of an array of |k|²
+    linear     the symbol ℓ of L, likewise
+    potential  F
+    source     None, or a function source(t, *grid.coords)
+
+    Cahn-Hilliard with a sixth-order term:
+
+    >>> model = fbdf2.GradientFlow(
+    ...     0.5,
+    ...     mobility=lambda k2: k2,
+    ...     linear=lambda k2: 1e-2 * k2 + 1e-4 * k2**2,
+    ...     potential=fbdf2.DoubleWell(),
+    ... )
+    """
+
+    def __init__(
+        self,
+        alpha: float,
+        *,
+        mobility: Function,
+        linear: Function,
+        potential: Potential,
+        source: Source | None = None,
+    ) -> None:
+        self.alpha = _checks.order(alpha)
+        self.mobility = _checks.function("mobility", mobility)
+        self.linear = _checks.function("linear", linear)
+        self.potential = _checks.instance("potential", potential, Potential)
+        self.source = None if source is None else _checks.function("source", source)
+
+    def _symbols(self, k2: Array) -> tuple[Array, Array]:
+        """m and ℓ at these wavenumbers."""
+        mobility, linear = (self._symbol(name, k2) for name in ("mobility", "linear"))
+        if mobility[i := np.argmin(mobility)] < 0:
+            raise ValueError(f"mobility must not be negative, got {mobility[i]} at k2 = {k2[i]:g}")
+        return mobility, linear
+
+    def _symbol(self, name: str, k2: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = _checks.numeric(f"the result of {name}", getattr(self, name)(k2.copy()))
+        if values.shape not in ((), k2.shape):
+            raise ValueError(f"{name} must keep the shape of k2, {k2.shape}, got {values.shape}")
+        values = np.broadcast_to(values, k2.shape)
+        if not np.isfinite(values[i := np.argmin(np.isfinite(values))]):
+            raise ValueError(f"{name} must be finite, got {values[i]} at k2 = {k2[i]:g}")
+        return values
+
+    def _growth(self, mobility: Array, linear: Array) -> float:
+        """λ = max m·(c − ℓ), the fastest that any mode can grow."""
+        return float(np.max(mobility * (-self.potential.min_curvature - linear)))
+
+    def _energy_law(self, grid: Grid) -> EnergyLaw:
+        whole = spectrum_shape(_checks.instance("grid", grid, Grid))
+        rest = Block.everything(whole).slices[1:]
+        # A few rows at a time, since the whole spectrum may not fit in one process.
+        rows = max(2**20 * whole[0] // grid._points, 1)
+        blocks = (
+            Block(whole, (slice(i, min(i + rows, whole[0])), *rest)) for i in range(0, whole[0], rows)
+        )
+        growth = max(self._growth(*self._symbols(squared_wavenumbers(grid, b))) for b in blocks)
+        return EnergyLaw(self.alpha, growth)
+
+
+class _GinzburgLandau(GradientFlow):
+    """A flow of E = ∫ ε²/2·|∇φ|² + F(φ) dx."""
+
+    def __init__(
+        self,
+        alpha: float,
+        kappa: float,
+        epsilon: float,
+        *,
+        potential: Potential = _DOUBLE_WELL,
+        source: Source | None = None,
+    ) -> None:
+        super().__init__(
+            alpha, mobility=self._mobility, linear=self._linear, potential=potential, source=source
+        )
+        self.kappa = _checks.positive("kappa", kappa)
+        self.epsilon = _checks.positive("epsilon", epsilon)
+
+    def _mobility(self, k2: Array) -> Array:
+        return self.kappa * k2
+
+    def _linear(self, k2: Array) -> Array:
+        return self.epsilon * self.epsilon * k2
+
+
+class CahnHilliard(_GinzburgLandau):
+    """∂ᵅφ = κΔμ + source with μ = F′(φ) − ε²Δφ. It conserves ∫ φ dx.
+
+    alpha      the order α in (0, 1]
+    kappa      the mobility κ > 0
+    epsilon    the interface width ε > 0
+    potential  F
+    source     None, or a function source(t, *grid.coords)
+
+    >>> fbdf2.CahnHilliard(alpha=0.5, kappa=0.01, epsilon=0.05)
+    CahnHilliard(alpha=0.5, kappa=0.01, epsilon=0.05, potential=DoubleWell())
+    """
+
+
+class AllenCahn(_GinzburgLandau):
+    """∂ᵅφ = −κμ + source with μ = F′(φ) − ε²Δφ.
+
+    The arguments are those of `CahnHilliard`. With `conserve_mass`, μ loses its mean, so that
+    ∫ φ dx stays constant.
+
+    >>> model = fbdf2.AllenCahn(alpha=0.7, kappa=1, epsilon=0.05, conserve_mass=True)
+    """
+
+    def __init__(
+        self,
+        alpha: float,
+        kappa: float,
+        epsilon: float,
+        *,
+        potential: Potential = _DOUBLE_WELL,
+        source: Source | None = None,
+        conserve_mass: bool = False,
+    ) -> None:
+        super().__init__(alpha, kappa, epsilon, potential=potential, source=source)
+        self.conserve_mass = _checks.flag("conserve_mass", conserve_mass)
+
+    def _mobility(self, k2: Array) -> Array:
+        return np.where(self.conserve_mass & (k2 == 0), 0.0, self.kappa)
+
+
+class _Brazovskii(GradientFlow):
+    """A flow of E = ∫ ½φ·(1+Δ)²φ − r/2·φ² + ¼φ⁴ dx."""
+
+    def __init__(
+        self, alpha: float, r: float, *, kappa: float = 1, source: Source | None = None
+    ) -> None:
+        self.r = _checks.finite("r", r)
+        self.kappa = _checks.positive("kappa", kappa)
+        potential = Polynomial([0, 0, -self.r / 2, 0, 0.25])
+        super().__init__(
+            alpha, mobility=self._mobility, linear=self._linear, potential=potential, source=source
+        )
+
+    def _mobility(self, k2: Array) -> Array:
+        return np.full_like(k2, self.kappa)
+
+    def _linear(self, k2: Array) -> Array:
+        return (1 - k2) ** 2
+
+
+class SwiftHohenberg(_Brazovskii):
+    """∂ᵅφ = −κμ + source with μ = (1+Δ)²φ − rφ + φ³. Stripes of wavelength 2π grow for r > 0.
+
+    >>> model = fbdf2.SwiftHohenberg(alpha=0.8, r=0.3)
+    """
+
+
+class PhaseFieldCrystal(_Brazovskii):
+    """∂ᵅφ = κΔμ + source with μ = (1+Δ)²φ − rφ + φ³. It conserves ∫ φ dx.
+
+    >>> model = fbdf2.PhaseFieldCrystal(alpha=0.8, r=0.25)
+    """
+
+    def _mobility(self, k2: Array) -> Array:
+        return self.kappa * k2

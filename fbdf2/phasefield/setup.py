@@ -1,0 +1,61 @@
+"""What defines a run, checked before any work."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from fbdf2 import _checks, _kernels
+from fbdf2._arrays import Array
+from fbdf2.fractional.steps import Adaptive, Steps, as_steps, history_tolerance
+from fbdf2.phasefield.models import GradientFlow
+from fbdf2.space.grid import Grid
+from fbdf2.space.memory import require_memory
+
+# Arrays of a field's size besides the modes: levels, symbols, transforms and the solvers' own.
+_WORK_FIELDS = 30
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: GradientFlow
+    grid: Grid
+    steps: Steps
+    tol: float | None  # None follows the steps
+    history_tol: float
+    threads: int
+
+    @classmethod
+    def checked(
+        cls, model: Any, grid: Any, steps: Any, tol: Any, history_tol: Any, threads: Any
+    ) -> "Setup":
+        steps = as_steps(steps)
+        if history_tol is None:
+            history_tol = history_tolerance(steps)
+        return cls(
+            _checks.instance("model", model, GradientFlow),
+            _checks.instance("grid", grid, Grid),
+            steps,
+            None if tol is None else _checks.positive("tol", tol),
+            _checks.kernel_tolerance("history_tol", history_tol),
+            _checks.count("threads", threads, most=1024),
+        )
+
+    def require_memory(self, snapshots: int = 0) -> None:
+        """Refuse a run that would not fit, supposing a usual number of steps."""
+        modes = 0
+        if self.model.alpha < 1:
+            spacing, _, dead, slow_nodes = _kernels.lattice(self.model.alpha, self.history_tol)
+            t_over_tau = 1e2 if isinstance(self.steps, Adaptive) else 1e3
+            modes = slow_nodes + math.ceil(math.log(dead * t_over_tau) / spacing)
+        parts = {"history modes": modes, "work arrays": _WORK_FIELDS, "snapshots": snapshots}
+        require_memory(self.grid, parts)
+
+    def initial_field(self, phi0: Any) -> Array:
+        """This rank's block of `phi0`: an array, a number or a function of the coordinates."""
+        grid = self.grid
+
+        def evaluate() -> Array:
+            values = _checks.finite_array("phi0", phi0(*grid.coords) if callable(phi0) else phi0)
+            return grid._field("phi0", values[grid.block] if values.shape == grid.shape else values)
+
+        return grid._ranks.together(evaluate)

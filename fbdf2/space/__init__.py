@@ -1,0 +1,1 @@
+"""Space only: grids, and the transforms and communication on them."""

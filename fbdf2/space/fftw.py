@@ -1,0 +1,128 @@
+"""Serial transforms on pyFFTW.
+
+Plans are never measured, since measured plans differ from process to process and so would the
+last bits of results. Estimated plans are as fast when they are complex and along one axis, so
+real and cosine transforms are built from such plans and the compiled passes of `Reordering`.
+Threads share out blocks of single-threaded plans, because FFTW's own threads hang after a fork.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+
+import numpy as np
+import pyfftw
+
+from fbdf2._arrays import RealOrComplex, aligned_zeros
+from fbdf2._kernels import Reordering, Team
+from fbdf2.space.grid import Grid
+from fbdf2.space.ranks import Block
+from fbdf2.space.transform import Transform, spectrum_shape
+
+_POINTS_IN_CACHE = 2**15
+_POINTS_WORTH_A_THREAD = 2**14
+
+_Job = list[Callable[[], None]]
+
+_planner = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release
+    )
+
+
+class FourierTransform(Transform):
+    def __init__(self, grid: Grid, team: Team) -> None:
+        self.block = Block.everything(spectrum_shape(Grid(grid.shape)))
+        self.field = aligned_zeros(grid._points)
+        self.spectrum = aligned_zeros(int(np.prod(self.block.shape)))
+        self._team = team
+        self._packed = grid.shape[-1] % 2 == 0
+        self.reordering = Reordering(grid.shape, team)
+        self.scale = (2 if self._packed else 1) / grid._points
+
+        field: RealOrComplex = self.field.reshape(grid.shape)
+        spectrum = self.spectrum.reshape(self.block.shape).view(complex)
+        if self._packed:
+            field, spectrum = field.view(complex), spectrum[..., :-1]
+        blocks = min(team.threads, max(grid._points // _POINTS_WORTH_A_THREAD, 1))
+        with _without_wisdom():
+            stages = _plan_stages(field, spectrum, blocks)
+        self._forward = [tuple(forward for forward, _ in stage) for stage in stages]
+        self._backward = [tuple(backward for _, backward in stage) for stage in reversed(stages)]
+
+    def forward(self) -> None:
+        for jobs in self._forward:
+            self._team.call(jobs)
+        if self._packed:
+            self.reordering.mirror(self.spectrum, True)
+
+    def backward(self) -> None:
+        if self._packed:
+            self.reordering.mirror(self.spectrum, False)
+        for jobs in self._backward:
+            self._team.call(jobs)
+
+
+class CosineTransform(Transform):
+    def __init__(self, grid: Grid, team: Team) -> None:
+        self._fourier = FourierTransform(grid, team)
+        self.block = Block.everything(grid.shape)
+        self.scale = self._fourier.scale
+        # Each way may spoil its input, so the cosines can lie where the folded field did.
+        self.field, self.spectrum = aligned_zeros(grid._points), self._fourier.field
+
+    def forward(self) -> None:
+        fourier = self._fourier
+        fourier.reordering.fold(self.field, fourier.field, True)
+        fourier.forward()
+        fourier.reordering.turn(fourier.spectrum, self.spectrum, True)
+
+    def backward(self) -> None:
+        fourier = self._fourier
+        fourier.reordering.turn(fourier.spectrum, self.spectrum, False)
+        fourier.backward()
+        fourier.reordering.fold(self.field, fourier.field, False)
+
+
+def _plan_stages(
+    field: RealOrComplex, spectrum: RealOrComplex, blocks: int
+) -> list[list[tuple[_Job, _Job]]]:
+    """Independent jobs, forward and backward: first for slabs of axis 0, then along that axis."""
+    if field.ndim == 1:
+        return [[_plan((field, spectrum, 0))]]
+    if field.ndim == 2:
+        slabs = [_plan((field[i], spectrum[i], 1)) for i in _cut(len(field), blocks)]
+    else:
+        thin = _cut(len(field), max(blocks, spectrum.size // _POINTS_IN_CACHE))
+        slabs = [_plan((field[i], spectrum[i], 2), (spectrum[i], spectrum[i], 1)) for i in thin]
+    columns = [spectrum[:, j] for j in _cut(spectrum.shape[1], blocks)]
+    return [slabs, [_plan((part, part, 0)) for part in columns]]
+
+
+def _plan(*transforms: tuple[RealOrComplex, RealOrComplex, int]) -> tuple[_Job, _Job]:
+    """A job that does each (source, target, axis) in turn, and one that undoes them."""
+    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+    return (
+        [pyfftw.FFTW(a, b, (axis,), "FFTW_FORWARD", flags).execute for a, b, axis in transforms],
+        [pyfftw.FFTW(b, a, (axis,), "FFTW_BACKWARD", flags).execute for a, b, axis in transforms[::-1]],
+    )
+
+
+def _cut(size: int, parts: int) -> list[slice]:
+    edges = sorted({size * i // parts for i in range(parts + 1)})
+    return [slice(begin, end) for begin, end in pairwise(edges)]
+
+
+@contextmanager
+def _without_wisdom() -> Iterator[None]:
+    """Hide plans that the user's own code measured, which FFTW would prefer to its estimates."""
+    with _planner:
+        wisdom = pyfftw.export_wisdom()
+        pyfftw.forget_wisdom()
+        try:
+            yield
+        finally:
+            pyfftw.import_wisdom(wisdom)

@@ -1,0 +1,140 @@
+"""The box and its points."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array
+from fbdf2._described import Described
+from fbdf2.space.ranks import Block, Ranks
+
+T = TypeVar("T")
+
+AXIS_NAMES = ("x", "y", "z")
+
+
+class Grid(Described):
+    """A uniform grid on a box of 1 to 3 axes. Array axis 0 is x.
+
+    shape     the points n along each axis, odd or even
+    length    the box's length L, one number or one for each axis
+    origin    its lower corner, likewise
+    boundary  "periodic", with points at origin + jL/n, or "neumann" (no flux), with points at the
+              cell centres origin + (j + ½)L/n
+    comm      an mpi4py communicator to spread a 2-D or 3-D grid over. `coords`, `random` and all
+              fields are then this rank's block, `whole[grid.block]`
+
+    >>> x, y = fbdf2.Grid((4, 3), length=(2, 3)).coords
+    >>> x.ravel(), (x + y).shape
+    (array([0. , 0.5, 1. , 1.5]), (4, 3))
+    """
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        length: float | Sequence[float] = 2 * math.pi,
+        *,
+        origin: float | Sequence[float] = 0,
+        boundary: Literal["periodic", "neumann"] = "periodic",
+        comm: Any = None,
+    ) -> None:
+        axes = len(shape) if _is_sequence(shape) else 1  # type: ignore[arg-type]
+        if not 1 <= axes <= 3:
+            raise ValueError(f"shape must have 1 to 3 axes, got {_checks.show(shape)}")
+        self.shape = _per_axis("shape", shape, axes, _checks.count)
+        self.length = _per_axis("length", length, axes, _checks.positive)
+        self.origin = _per_axis("origin", origin, axes, _checks.finite)
+        if boundary not in ("periodic", "neumann"):
+            raise ValueError(
+                f"boundary must be 'periodic' or 'neumann', got {_checks.show(boundary)}"
+            )
+        self.boundary = boundary
+        self.comm = comm
+        if comm is None:
+            self._ranks, self._block = Ranks(), Block.everything(self.shape)
+        else:
+            from fbdf2.space.mpi_ranks import MpiRanks
+
+            self._ranks = ranks = MpiRanks(comm)
+            self._block = ranks.block(self.shape, boundary)
+
+    @property
+    def block(self) -> tuple[slice, ...]:
+        """The slices of a whole field that this process holds."""
+        return self._block.slices
+
+    @property
+    def coords(self) -> tuple[Array, ...]:
+        """One array of coordinates for each axis, shaped to broadcast against the others."""
+        own = (axis[part] for axis, part in zip(self._axes(), self.block, strict=True))
+        return tuple(np.meshgrid(*own, indexing="ij", sparse=True))
+
+    def random(self, amplitude: float, *, mean: float = 0, seed: Any = None) -> Array:
+        """The field mean + default_rng(seed).uniform(−amplitude, amplitude, shape)."""
+        amplitude = _checks.non_negative("amplitude", amplitude)
+        mean = _checks.finite("mean", mean)
+        try:
+            generator = np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"seed must be a whole number of at least 0, got {_checks.show(seed)}"
+            ) from None
+        if self._ranks.size == 1:
+            field = generator.uniform(-amplitude, amplitude, self.shape)
+        else:
+            field = self._draw_block(self._ranks.first(lambda: generator), amplitude)
+        field += mean
+        return field
+
+    def _draw_block(self, generator: Any, amplitude: float) -> Array:
+        """Each point takes one draw, so a rank can skip those of the others."""
+        field = np.empty(self._block.shape)
+        drawn = 0
+        for i, plane in enumerate(field, start=self.block[0].start):
+            first = (i * self.shape[1] + self.block[1].start) * math.prod(self.shape[2:])
+            generator.bit_generator.advance(first - drawn)
+            plane[...] = generator.uniform(-amplitude, amplitude, plane.shape)
+            drawn = first + plane.size
+        return field
+
+    def _axes(self) -> list[Array]:
+        """The coordinates along each whole axis."""
+        offset = 0.5 if self.boundary == "neumann" else 0.0
+        return [
+            origin + (np.arange(n) + offset) * length / n
+            for n, length, origin in zip(self.shape, self.length, self.origin, strict=True)
+        ]
+
+    @property
+    def _points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def _volume(self) -> float:
+        return math.prod(self.length)
+
+    def _field(self, name: str, values: object) -> Array:
+        """Values that broadcast over the coordinates as this rank's block, perhaps a view."""
+        array = _checks.numeric(name, values)
+        if array.ndim in (0, len(self.shape)) and all(
+            n in (1, wanted) for n, wanted in zip(array.shape, self._block.shape, strict=False)
+        ):
+            return np.broadcast_to(array, self._block.shape)
+        raise ValueError(f"{name} must have the grid's shape {self._block.shape}, got {array.shape}")
+
+
+def _is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _per_axis(name: str, value: Any, axes: int, check: Callable[[str, Any], T]) -> tuple[T, ...]:
+    values = list(value) if _is_sequence(value) else [value] * axes
+    if len(values) != axes:
+        raise ValueError(
+            f"{name} must be one number or one for each of the {axes} axes, "
+            f"got {_checks.show(value)}"
+        )
+    return tuple(check(name, entry) for entry in values)
