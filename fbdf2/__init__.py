@@ -1,8 +1,59 @@
+"""Variable-step fractional BDF2 for time-fractional phase-field models and other Caputo equations.
+
+The names in `__all__` are the public interface. Everything else may change.
+"""
+
+try:
+    from fbdf2._kernels import version as _version
+except ModuleNotFoundError as error:
+    raise ImportError(
+        f"fbdf2's compiled extension is missing from {__path__[0]}. If that is the source folder, "
+        "it hides the installed package: start Python elsewhere, or run `pip install -e .`"
+    ) from error
+
 from fbdf2 import theory
-from fbdf2._errors import *
-from fbdf2.fractional.derivative import *
-from fbdf2.fractional.soe import *
-from fbdf2.fractional.steps import *
-from fbdf2.phasefield.models import *
-from fbdf2.phasefield.potentials import *
+from fbdf2._errors import ConvergenceError, EnergyLawWarning
+from fbdf2.fractional.derivative import History, caputo
+from fbdf2.fractional.fode import solve_fode
+from fbdf2.fractional.soe import sum_of_exponentials
+from fbdf2.fractional.steps import Adaptive, RateAdaptive, graded_mesh
+from fbdf2.phasefield.models import (
+    AllenCahn,
+    CahnHilliard,
+    GradientFlow,
+    PhaseFieldCrystal,
+    SwiftHohenberg,
+)
+from fbdf2.phasefield.potentials import DoubleWell, FloryHuggins, Polynomial, Potential
+from fbdf2.simulation import Simulation, solve
+from fbdf2.solution import Solution, load
 from fbdf2.space.grid import Grid
+
+__version__ = _version
+
+__all__ = [
+    "Adaptive",
+    "AllenCahn",
+    "CahnHilliard",
+    "ConvergenceError",
+    "DoubleWell",
+    "EnergyLawWarning",
+    "FloryHuggins",
+    "GradientFlow",
+    "Grid",
+    "History",
+    "PhaseFieldCrystal",
+    "Polynomial",
+    "Potential",
+    "RateAdaptive",
+    "Simulation",
+    "Solution",
+    "SwiftHohenberg",
+    "caputo",
+    "graded_mesh",
+    "load",
+    "solve",
+    "solve_fode",
+    "sum_of_exponentials",
+    "theory",
+]

@@ -124,7 +124,9 @@ def mesh(name: str, value: object, least: int = 2) -> Array:
     """A copy of strictly increasing times."""
     t = finite_array(name, value).copy()
     if t.ndim != 1 or t.size < least:
-        raise ValueError(f"{name} must be a 1-D array of {least} or more times, got shape {t.shape}")
+        raise ValueError(
+            f"{name} must be a 1-D array of {least} or more times, got shape {t.shape}"
+        )
     if (wrong := np.flatnonzero(np.diff(t) <= 0)).size:
         k = wrong[0] + 1
         raise ValueError(

@@ -13,7 +13,9 @@ class Described:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in self._arguments().items() if value is not None)
+        given = (
+            f"{name}={value!r}" for name, value in self._arguments().items() if value is not None
+        )
         return f"{type(self).__name__}({', '.join(given)})"
 
     def __eq__(self, other: object) -> bool:

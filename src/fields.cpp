@@ -112,7 +112,8 @@ FBDF2_CLONED void solve_range(LinearStep s, double* spectrum, double* w, size_t 
 #pragma omp simd
   for (size_t i = begin; i < end; ++i) {
     const double m = s.mobility[i], l = s.linear[i], old = s.old[i];
-    const double difference = -(s.rest[i] + m * (l * old + spectrum[i])) / (s.B0 + m * (l + s.shift));
+    const double difference =
+        -(s.rest[i] + m * (l * old + spectrum[i])) / (s.B0 + m * (l + s.shift));
     w[i] = difference;
     spectrum[i] = s.scale * (old + difference);
   }
@@ -234,15 +235,13 @@ void recombine(Team& team, size_t size, const double* matrix, size_t sources, si
 }
 
 double inner(Team& team, size_t size, const double* metric, const double* a, const double* b) {
-  return team.reduce(size, [&](size_t begin, size_t end) {
-    return inner_range(metric, a, b, begin, end);
-  });
+  return team.reduce(
+      size, [&](size_t begin, size_t end) { return inner_range(metric, a, b, begin, end); });
 }
 
 void solve_linear(Team& team, size_t size, const LinearStep& step, double* spectrum, double* w) {
-  team.split(size, 1, [&](size_t, size_t begin, size_t end) {
-    solve_range(step, spectrum, w, begin, end);
-  });
+  team.split(size, 1,
+             [&](size_t, size_t begin, size_t end) { solve_range(step, spectrum, w, begin, end); });
 }
 
 Sweep record_sweep(Team& team, size_t size, const double* g, double* kept, double* x,

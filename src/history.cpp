@@ -46,18 +46,19 @@ FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t len
   for (size_t i = 0; i < length; ++i) {
     double sum = rest[i];
     const double w = kCommit ? older[i] : 0, v = kCommit ? probe[i] : 0;
-#define FBDF2_VISIT(l, product)                                             \
-  if constexpr (l < kCount) {                                               \
-    double value = values[l][i];                                            \
-    if constexpr (kCommit) {                                                \
-      values[l][i] = value = decay[l] * value + gain[l] * w;                \
-      product += value * v;                                                 \
-    }                                                                       \
-    sum += reach[l] * value;                                                \
+#define FBDF2_VISIT(l, product)                              \
+  if constexpr (l < kCount) {                                \
+    double value = values[l][i];                             \
+    if constexpr (kCommit) {                                 \
+      values[l][i] = value = decay[l] * value + gain[l] * w; \
+      product += value * v;                                  \
+    }                                                        \
+    sum += reach[l] * value;                                 \
   }
-    FBDF2_VISIT(0, p0) FBDF2_VISIT(1, p1) FBDF2_VISIT(2, p2) FBDF2_VISIT(3, p3)
+    FBDF2_VISIT(0, p0)
+    FBDF2_VISIT(1, p1) FBDF2_VISIT(2, p2) FBDF2_VISIT(3, p3)
 #undef FBDF2_VISIT
-    rest[i] = sum;
+        rest[i] = sum;
   }
   const double found[] = {p0, p1, p2, p3};
   for (int l = 0; l < kCount; ++l) products[l] += found[l];
@@ -85,7 +86,8 @@ FBDF2_INLINE void sweep_range(const Pass& pass, size_t begin, size_t end, double
   }
 }
 
-// The fused pass: decay, add, weighted sum and inner product ⟨P, newest⟩, in one visit of each mode.
+// The fused pass: decay, add, weighted sum and inner product ⟨P, newest⟩, in one visit of each
+// mode.
 FBDF2_CLONED void commit_and_sum(const Pass& pass, size_t begin, size_t end, double* products) {
   sweep_range<true>(pass, begin, end, products);
 }
@@ -128,7 +130,8 @@ Buffer::Buffer(size_t size) : block_(size < SIZE_MAX / 16 ? std::calloc(size + 8
 #ifdef MADV_HUGEPAGE
   constexpr size_t kPage = 4096, kLarge = size_t{1} << 19;
   if (size >= kLarge) {
-    madvise(reinterpret_cast<void*>((address / kPage + 1) * kPage), 8 * size - kPage, MADV_HUGEPAGE);
+    madvise(reinterpret_cast<void*>((address / kPage + 1) * kPage), 8 * size - kPage,
+            MADV_HUGEPAGE);
   }
 #endif
 }
@@ -213,7 +216,8 @@ void History::restore(const Position& position) {
 void History::label_modes(size_t from) {
   const size_t slow = lattice_->nodes().size();
   for (size_t l = from; l < modes_.size(); ++l) {
-    const double rate = lattice_->rate(at_.cutoff + (l < slow ? 0 : static_cast<long>(l - slow) + 1));
+    const double rate =
+        lattice_->rate(at_.cutoff + (l < slow ? 0 : static_cast<long>(l - slow) + 1));
     modes_[l].rate = rate * (l < slow ? lattice_->nodes()[l] : 1);
     modes_[l].weight = lattice_->weight(rate) * (l < slow ? lattice_->folded()[l] : 1);
   }

@@ -135,7 +135,8 @@ void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
 void Reordering::fold(Team& team, double* field, double* folded, bool forward) const {
   each_row(team, 0, [&](size_t row, double*) {
     double* source = field + (unfolded(row / n1_, n0_) * n1_ + unfolded(row % n1_, n1_)) * n2_;
-    forward ? fold_row(source, n2_, folded + row * n2_) : unfold_row(folded + row * n2_, n2_, source);
+    forward ? fold_row(source, n2_, folded + row * n2_)
+            : unfold_row(folded + row * n2_, n2_, source);
   });
 }
 

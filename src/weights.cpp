@@ -34,7 +34,8 @@ Moments PowerKernel::moments(double tau, double gap) const {
   const double far = gap + tau, q = gap / far, log_q = std::log(q);
   const auto integral = [=](double p) { return -std::expm1(p * log_q) / p; };
   const double a = std::pow(far, -alpha) * (1 - alpha) / gamma_2_ * (far / tau);
-  const double parabola = (1 + q) * integral(1 - alpha) - integral(2 - alpha) - q * integral(-alpha);
+  const double parabola =
+      (1 + q) * integral(1 - alpha) - integral(2 - alpha) - q * integral(-alpha);
   return {a * integral(1 - alpha), a * alpha * (far / tau) * parabola};
 }
 

@@ -155,7 +155,9 @@ class _ErrorController(_AdaptiveController):
 
     def check(self, t_end: float) -> None:
         bound = self._law.longest_step()
-        if (forced := (t_end - self.levels.t) / bound) > _MOST_FORCED_STEPS and bound < self._tau_max:
+        if (
+            forced := (t_end - self.levels.t) / bound
+        ) > _MOST_FORCED_STEPS and bound < self._tau_max:
             raise ValueError(
                 f"the energy theorem bounds steps by {bound:.3g} for this model, so reaching "
                 f"t_end = {t_end:g} would take {forced:.2g} steps. Adaptive(certify=False) lifts "

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from fbdf2._energy_law import EnergyLaw
 from fbdf2._errors import ConvergenceError, StepFailure
+from fbdf2._interrupts import Interrupts
 from fbdf2.fractional.levels import Levels
 
 
@@ -58,6 +59,7 @@ class Controller(ABC):
 class Stepper:
     def __init__(self, controller: Controller) -> None:
         self.controller = controller
+        self.interrupts = Interrupts()
         self.rejected = 0
 
     def step(self, t_end: float = math.inf) -> None:
@@ -77,7 +79,8 @@ class Stepper:
                         f"failed: {failure}. {advice}".rstrip()
                     ) from None
             if retry is None:
-                equation.accept(t)
+                with self.interrupts:
+                    equation.accept(t)
                 return
             self.rejected += 1
             t = retry

@@ -13,7 +13,11 @@ _LARGEST_AMPLIFICATION = 1e3
 
 
 def iterate(
-    operators: Operators, step: Step, work: Workspace, weights: Sequence[float], terms: Sequence[Array]
+    operators: Operators,
+    step: Step,
+    work: Workspace,
+    weights: Sequence[float],
+    terms: Sequence[Array],
 ) -> tuple[float, float] | None:
     """Solve from the prediction Σ weights·terms. Returns the extremes of φ, or None on a stall.
 
@@ -55,7 +59,10 @@ def iterate(
         if change <= step.tol and operators.inside(-depth, high):
             curvature = operators.potential._curvature_range(-depth, high)
             rounding = 8 * sys.float_info.epsilon * max(depth, high)
-            if change <= rounding or change * _amplification(curvature, shift, convexity) <= step.tol:
+            if (
+                change <= rounding
+                or change * _amplification(curvature, shift, convexity) <= step.tol
+            ):
                 return -depth, high
         if sweep >= 4 and square > _STALLED**2 * products[-5][0]:
             return None

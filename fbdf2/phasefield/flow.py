@@ -101,7 +101,11 @@ class Flow:
         return self.change / self.levels.tau()
 
     def pace(self, t: float) -> float:
-        operators, phi, (slope, *_) = self.operators, self.levels.values[0], self._work.scratch_spectra
+        operators, phi, (slope, *_) = (
+            self.operators,
+            self.levels.values[0],
+            self._work.scratch_spectra,
+        )
         operators.force([1.0], [phi], self._work.fields[0], -operators.lift, phi)
         np.multiply(operators.linear, self.spectrum, out=slope)
         slope += operators.transform.spectrum
@@ -112,21 +116,30 @@ class Flow:
             except StepFailure:  # the first step will report it
                 return 0.0
         field = operators.to_field(slope)
-        speed = math.sqrt(self._ranks.sum([float(np.square(field, out=field).sum())])[0] / operators.points)
+        speed = math.sqrt(
+            self._ranks.sum([float(np.square(field, out=field).sum())])[0] / operators.points
+        )
         assert isinstance(self.setup.steps, Adaptive)
         return speed * self.setup.steps.rtol / self._step_tol(self.extremes)
 
     def field_at(self, t: float, out: Array) -> None:
         """φ at a time within the newest steps, by the scheme's own quadratic."""
         flat, operators = out.reshape(-1), self.operators
+        if t in self.levels.times:
+            flat[:] = self.levels.values[self.levels.times.index(t)]
+            return
         self.levels.evaluate(t, flat)
-        if math.isfinite(operators.potential._wall) and not operators.inside(*operators.extremes(flat)):
+        if math.isfinite(operators.potential._wall) and not operators.inside(
+            *operators.extremes(flat)
+        ):
             # A parabola can overshoot the wall, but the chord of its interval cannot.
             lag = 0 if t >= self.levels.times[1] else 1
             weights = _kernels.lagrange_weights(self.levels.times[lag : lag + 2], t)
             self._team.combine(weights, self.levels.values[lag : lag + 2], flat)
 
-    def _newton(self, step: Step, predictor: tuple[list[float], list[Array]]) -> tuple[float, float]:
+    def _newton(
+        self, step: Step, predictor: tuple[list[float], list[Array]]
+    ) -> tuple[float, float]:
         newton = Newton(self.operators, step, self._work)
         try:
             return newton.solve(predictor)

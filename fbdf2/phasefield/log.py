@@ -67,6 +67,9 @@ class Ledger:
     def newest(self, name: str) -> float:
         return self._columns[name][-1]
 
+    def total(self, name: str) -> int:
+        return int(np.array(self._columns[name]).sum())
+
     def restore(self, log: Log, state: Mapping[str, Any]) -> None:
         self._columns = {name: array("d", log[name].astype(float).tobytes()) for name in COLUMNS}
         self.state = {name: state[name] for name in self.state}
@@ -112,7 +115,9 @@ class Ledger:
         law, t, tau = self._law, self._columns["t"][n], self._columns["tau"]
         ratios = [tau[k] / tau[k - 1] for k in (n, n + 1) if 1 < k < len(tau)]
         if outside := [ratio for ratio in ratios if not law.in_window(ratio)]:
-            cause = f"the step ratio {outside[0]:.4g} is outside [{MIN_RATIO:.4f}, {law.max_ratio:.4f})"
+            cause = (
+                f"the step ratio {outside[0]:.4g} is outside [{MIN_RATIO:.4f}, {law.max_ratio:.4f})"
+            )
         else:
             cause = f"tau = {tau[n]:.3g} is too long for the ratios beside it"
         return (

@@ -80,7 +80,8 @@ class GradientFlow(Described):
         # A few rows at a time, since the whole spectrum may not fit in one process.
         rows = max(2**20 * whole[0] // grid._points, 1)
         blocks = (
-            Block(whole, (slice(i, min(i + rows, whole[0])), *rest)) for i in range(0, whole[0], rows)
+            Block(whole, (slice(i, min(i + rows, whole[0])), *rest))
+            for i in range(0, whole[0], rows)
         )
         growth = max(self._growth(*self._symbols(squared_wavenumbers(grid, b))) for b in blocks)
         return EnergyLaw(self.alpha, growth)

@@ -51,7 +51,9 @@ class Newton:
                     return self._operators.extremes(self._phi)
                 stagnant += length == 1 and size > previous / 2 and size < 1e-9 * self._amplitude
         if stagnant >= 8:
-            raise self._failure(f"rounding errors exceed tol = {self._step.tol:.3g}; raise tol", True)
+            raise self._failure(
+                f"rounding errors exceed tol = {self._step.tol:.3g}; raise tol", True
+            )
         raise self._failure(f"Newton's method has not converged in {self.iterations} iterations")
 
     def _failure(self, cause: str, hopeless: bool = False) -> StepFailure:

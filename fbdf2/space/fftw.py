@@ -107,7 +107,10 @@ def _plan(*transforms: tuple[RealOrComplex, RealOrComplex, int]) -> tuple[_Job, 
     flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
     return (
         [pyfftw.FFTW(a, b, (axis,), "FFTW_FORWARD", flags).execute for a, b, axis in transforms],
-        [pyfftw.FFTW(b, a, (axis,), "FFTW_BACKWARD", flags).execute for a, b, axis in transforms[::-1]],
+        [
+            pyfftw.FFTW(b, a, (axis,), "FFTW_BACKWARD", flags).execute
+            for a, b, axis in transforms[::-1]
+        ],
     )
 
 

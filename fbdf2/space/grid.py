@@ -123,7 +123,9 @@ class Grid(Described):
             n in (1, wanted) for n, wanted in zip(array.shape, self._block.shape, strict=False)
         ):
             return np.broadcast_to(array, self._block.shape)
-        raise ValueError(f"{name} must have the grid's shape {self._block.shape}, got {array.shape}")
+        raise ValueError(
+            f"{name} must have the grid's shape {self._block.shape}, got {array.shape}"
+        )
 
 
 def _is_sequence(value: object) -> bool:

@@ -29,7 +29,6 @@ class MpiRanks(Ranks):
         if not isinstance(comm, MPI.Intracomm):
             raise TypeError(f"comm must be an mpi4py communicator, got {_checks.show(comm)}")
         self._comm = comm
-        self._shared_failure: BaseException | None = None
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
         machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.on_this_machine = machine.Get_size()
@@ -90,14 +89,29 @@ class MpiRanks(Ranks):
         if not self.max([own is not None])[0]:
             return result
         failures = [failure for failure in self.gather(own) if failure is not None]
-        self._shared_failure = own or failures[0]
-        raise self._shared_failure
+        raise _shared(own or failures[0])
+
+    def all_know(self, error: BaseException) -> bool:
+        return isinstance(error, ConvergenceError) or hasattr(error, "_on_all_ranks")
+
+    @contextmanager
+    def failing_alike(self) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, TypeError) as error:
+            _shared(error)
+            raise
 
     @contextmanager
     def in_step(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            if not isinstance(error, ConvergenceError) and error is not self._shared_failure:
+            if not self.all_know(error):
                 set_abort_status(1)
             raise
+
+
+def _shared(error: Exception) -> Exception:
+    vars(error)["_on_all_ranks"] = True
+    return error

@@ -1,0 +1,1 @@
+"""Files: cases, initial fields, solutions, checkpoints and the run folder."""

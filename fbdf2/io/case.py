@@ -1,0 +1,149 @@
+"""What a case file asks for."""
+
+import math
+import secrets
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array
+from fbdf2.fractional.steps import Steps, Uniform, as_steps, graded_mesh
+from fbdf2.io import case_keys, descriptions
+from fbdf2.io.case_file import CaseFile
+from fbdf2.io.fields import read_field
+from fbdf2.io.formula import Formula
+from fbdf2.io.keys import KeyProblem, blaming
+from fbdf2.phasefield.run import Run
+from fbdf2.phasefield.setup import Setup
+from fbdf2.space.grid import AXIS_NAMES, Grid
+
+_MOST_SNAPSHOTS, _MOST_LEVELS = 10**6, 10**8
+# The keys that may change between a checkpoint and its resumption.
+_FREE_KEYS = ("time.t_end", "time.threads", "time.graded_until", "initial.file", "output.")
+
+
+class Case:
+    def __init__(self, file: CaseFile, comm: Any = None) -> None:
+        self.file = file
+        with file.locating():
+            self._sections = case_keys.read_sections(file.document)
+            model, grid, initial, time, output = self._sections.values()
+            with blaming("grid"):
+                self.grid = Grid(**grid, comm=comm)
+            with blaming("model"):
+                flow = descriptions.build(model, len(self.grid.shape))
+            with blaming("time"):
+                self.t_end = _checks.end_time(time["t_end"], 0.0)
+                tolerances = time.get("tol"), time.get("history_tol")
+                self.setup = Setup.checked(
+                    flow, self.grid, self._steps(time), *tolerances, time.get("threads", 1)
+                )
+            with blaming("output"):
+                self.save_times = self._save_times(output)
+                seconds = output.get("checkpoint_seconds", 300)
+                self.checkpoint_seconds = _checks.non_negative("checkpoint_seconds", seconds)
+            with blaming("initial"):
+                _checks.non_negative("noise", initial.get("noise", 0))
+        if "noise" in initial and "seed" not in initial:
+            initial["seed"] = self.grid._ranks.first(lambda: secrets.randbits(48))
+        self.field_file = self._locate(initial["file"]) if "file" in initial else None
+        if self.field_file:
+            initial["file"] = str(self.field_file)
+
+    def as_toml(self) -> str:
+        """The case as it runs: with its seed, and from any folder."""
+        return tomli_w.dumps(self._sections)
+
+    def extension_to(self, t_end: str) -> list[str]:
+        """The settings that move the end and leave the levels so far where they are."""
+        time = self._sections["time"]
+        graded = [f"time.graded_until={time.get('graded_until', self.t_end)!r}"]
+        return [f"time.t_end={t_end}", *graded * (time["steps"] == "graded")]
+
+    def start(self) -> Run:
+        self.setup.require_memory()
+        with self.file.locating():
+            with blaming("initial"):
+                phi0 = self._initial_field()
+            try:
+                run = Run(self.setup, self.setup.initial_field(phi0))
+            except ValueError as error:
+                raise KeyProblem(
+                    "initial" if "phi0" in str(error) else "model", str(error)
+                ) from None
+        self.require_reachable_end(run)
+        return run
+
+    def require_reachable_end(self, run: Run) -> None:
+        with self.file.locating(), blaming("time"):
+            run.stepper.controller.check(self.t_end)
+
+    def require_same_problem(self, earlier: str) -> None:
+        """Refuse to go on from the checkpoint of a case that differs in more than its output."""
+        now = descriptions.flatten(self._sections)
+        then = descriptions.flatten(CaseFile("the checkpoint's case", earlier).document)
+        for key in now | then:
+            if now.get(key) != then.get(key) and not key.startswith(_FREE_KEYS):
+                with self.file.locating():
+                    raise KeyProblem(
+                        key,
+                        f"the run began with {_checks.show(then.get(key))}, not "
+                        f"{_checks.show(now.get(key))}. Change it back, or start a new run",
+                    )
+
+    def _steps(self, time: descriptions.Table) -> Steps:
+        name = time["steps"]
+        arguments = {key: time[key] for key in case_keys.STEP_KEYS[name] if key in time}
+        if name == "uniform":
+            return Uniform(_checks.positive("tau", time["tau"]))
+        if name == "graded":
+            n = _checks.count("n", time["n"], _MOST_LEVELS)
+            until = _checks.positive("graded_until", time.get("graded_until", self.t_end))
+            levels = graded_mesh(until, n, time["gamma"])
+        elif name == "given":
+            levels = _checks.mesh("levels", time["levels"])
+        else:
+            return as_steps(descriptions.build({"name": name} | arguments))
+        mesh = as_steps(levels)
+        beyond = self.t_end > levels[-1] + 4 * math.ulp(levels[-1])
+        return Uniform(levels[-1] - levels[-2], levels) if beyond else mesh
+
+    def _save_times(self, output: descriptions.Table) -> list[float]:
+        times = np.ravel(output.get("save_at", [])).tolist()
+        if self.file.changed("time.t_end") and not self.file.changed("output.save_at") and times:
+            output["save_at"] = times = [t for t in times if t <= self.t_end]
+        if "save_every" in output:
+            every = _checks.positive("save_every", output["save_every"])
+            if self.t_end / every > _MOST_SNAPSHOTS:
+                raise ValueError(f"save_every = {every} gives over {_MOST_SNAPSHOTS:,} snapshots")
+            # Rounded, so that the third multiple of 0.1 is 0.3.
+            multiples = (float(f"{k * every:.15g}") for k in range(math.ceil(self.t_end / every)))
+            times = [*times, *(t for t in multiples if t < self.t_end * (1 - 1e-14))]
+        return _checks.save_times(times, 0.0, self.t_end)
+
+    def _locate(self, name: str) -> Path:
+        folders = [self.file.path.parent if self.file.path else Path()]
+        if self.file.changed("initial.file"):
+            folders.insert(0, Path())
+        spellings = (name, name.replace("\\", "/"))
+        paths = [(f / Path(s).expanduser()).absolute() for f in folders for s in spellings]
+        return next((path for path in paths if path.exists()), paths[0])
+
+    def _initial_field(self) -> Array:
+        grid, initial = self.grid, self._sections["initial"]
+        mean = initial.get("mean", 0)
+        field = grid.random(initial.get("noise", 0), mean=mean, seed=initial.get("seed", 0))
+
+        def add_formula_and_file() -> None:
+            if "formula" in initial:
+                values = Formula(initial["formula"], AXIS_NAMES[: field.ndim])(*grid.coords)
+                field[...] += _checks.finite_array("formula", values)
+            if self.field_file:
+                with blaming("initial.file"):
+                    field[...] += read_field(self.field_file, grid, initial.get("variable"))
+
+        grid._ranks.together(add_formula_and_file)
+        return field

@@ -1,0 +1,202 @@
+"""The state of a run as HDF5. Arrays are stored whole, so any number of ranks can read them."""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array, aligned_zeros
+from fbdf2.fractional.steps import Steps
+from fbdf2.io import descriptions, hdf
+from fbdf2.io.descriptions import Table
+from fbdf2.io.safe_write import replacing
+from fbdf2.phasefield.log import COLUMNS, Log
+from fbdf2.phasefield.models import GradientFlow
+from fbdf2.phasefield.record import Record, Stats
+from fbdf2.phasefield.run import Run
+from fbdf2.phasefield.setup import Setup
+from fbdf2.space.grid import Grid
+from fbdf2.space.ranks import Block
+
+_FLOW_SCALARS = (
+    "extremes",
+    "mean",
+    "deviation",
+    "change",
+    "predictor_points",
+    "unlogged_pairs",
+    "newton_iterations",
+    "max_modes",
+)
+
+
+def write(path: Path, run: Run, case: str = "", saved: Sequence[float] = ()) -> None:
+    """The command adds the text of its `case` and the times of the snapshots `saved` so far."""
+    ranks = run.setup.grid._ranks
+    checksums: dict[str, int] = {}
+    history_sums: list[float] = []
+
+    def write_arrays() -> None:
+        with hdf.writing(temporary, hdf.CHECKPOINT) as file:
+            for name, block, values in _arrays(run, history_sums):
+                hdf.write_block(file, name, block, values)
+                checksums[name] = _checksum(values)
+
+    def write_header() -> None:
+        log = run.ledger.log()
+        header = _header(run) | {"case": case, "saved": list(saved), "history_sums": all_sums}
+        header["checksums"] = _totals(all_checksums) | {"log": _log_checksum(log)}
+        data = json.dumps(header).encode()
+        with hdf.writing(temporary, hdf.CHECKPOINT) as file:
+            file.update({f"log/{name}": log[name] for name in COLUMNS})
+            file["header"] = np.frombuffer(data, np.uint8)
+            file["header"].attrs["crc32"] = zlib.crc32(data)
+
+    with replacing(path, ranks) as temporary:
+        ranks.in_turn(write_arrays)
+        all_checksums, all_sums = ranks.gather(checksums), ranks.gather(history_sums)
+        ranks.first(write_header)
+
+
+def _arrays(run: Run, history_sums: list[float]) -> Iterator[tuple[str, Block, Array]]:
+    flow, spectral = run.flow, run.flow.operators.transform.block
+    for i, level in enumerate(run.levels.values):
+        yield f"levels/{i}", run.setup.grid._block, level
+    yield "spectrum", spectral, flow.spectrum
+    scratch = flow.operators.transform.spectrum
+    for i in range(flow.history.modes + 2):
+        history_sums.append(flow.history.read(i, scratch))
+        yield f"history/{i}", spectral, scratch
+
+
+def _header(run: Run) -> Table:
+    setup, flow = run.setup, run.flow
+    return {
+        **{name: descriptions.describe(value) for name, value in vars(setup).items()},
+        "times": run.levels.times,
+        "stats": asdict(run.stats()),
+        "flow": {name: getattr(flow, name) for name in _FLOW_SCALARS},
+        "history": flow.history.position,
+        "ledger": run.ledger.state,
+        "controller": run.stepper.controller.state,
+        "warned": run.warned,
+    }
+
+
+def read(
+    path: Path,
+    *,
+    model: GradientFlow | None = None,
+    steps: Steps | None = None,
+    threads: int | None = None,
+    comm: Any = None,
+) -> Run:
+    header, record = _read_header(path)
+    grid = Grid(**header["grid"], comm=comm)
+    if model is not None:
+        _require_same_model(path, _checks.instance("model", model, GradientFlow), header["model"])
+    elif missing := descriptions.python_functions(header["model"]):
+        raise ValueError(
+            f"{path}: its model held Python functions ({', '.join(missing)}), and files hold no "
+            "code. Pass the model: Simulation.load(path, model=...)"
+        )
+    setup = Setup.checked(
+        model or record.model,
+        grid,
+        steps or descriptions.build(header["steps"]),
+        header["tol"],
+        header["history_tol"],
+        header["threads"] if threads is None else threads,
+    )
+    setup.require_memory()
+    run = Run(setup, grid._ranks.together(lambda: record.phi[0][grid.block]))
+    checksums = grid._ranks.together(lambda: _restore(path, run, header, record))
+    for name, found in _totals(grid._ranks.gather(checksums)).items():
+        if found != header["checksums"][name]:
+            raise hdf.BadFile(f"{path}: it is damaged: {name} does not match its checksum")
+    return run
+
+
+def overview(path: Path) -> tuple[Record[list[hdf.StoredField]], list[float]]:
+    """The run with its newest field alone, and the times of the snapshots saved beside it."""
+    header, record = _read_header(path)
+    return replace(record, _case=header["case"]), header["saved"]
+
+
+def _read_header(path: Path) -> tuple[Table, Record[list[hdf.StoredField]]]:
+    with hdf.reading(path, hdf.CHECKPOINT) as file:
+        data = file["header"][...].tobytes()
+        if zlib.crc32(data) != file["header"].attrs["crc32"]:
+            raise ValueError("the header does not match its checksum")
+        header = json.loads(data)
+        log = Log.from_columns({name: file[f"log/{name}"][...] for name in COLUMNS})
+        if _log_checksum(log) != header["checksums"]["log"]:
+            raise ValueError("the log does not match its checksum")
+        grid = Grid(**header["grid"])
+        model = descriptions.build(header["model"], len(grid.shape))
+        newest = hdf.StoredField(path, hdf.CHECKPOINT, "levels/0")
+        return header, Record(log.t[-1:], [newest], log, grid, model, Stats(**header["stats"]))
+
+
+def _restore(path: Path, run: Run, header: Table, record: Record[Any]) -> dict[str, int]:
+    flow, levels, grid = run.flow, run.levels, run.setup.grid
+    spectral, checksums = flow.operators.transform.block, {}
+    with hdf.reading(path, hdf.CHECKPOINT) as file:
+
+        def load(name: str, block: Block, out: Array) -> Array:
+            file[name].read_direct(out.reshape(block.shape), block.slices)
+            checksums[name] = _checksum(out)
+            return out
+
+        levels.times, levels.steps = header["times"], record.stats.steps
+        levels.values += [aligned_zeros(levels.values[0].size) for _ in levels.times[1:]]
+        for i, level in enumerate(levels.values):
+            load(f"levels/{i}", grid._block, level)
+        load("spectrum", spectral, flow.spectrum)
+
+        # Only the total of each sum matters, but the same shares give the same bits.
+        shares, ranks = np.array(header["history_sums"]), grid._ranks
+        own = shares[ranks.rank] if len(shares) == ranks.size else shares.sum(axis=0) / ranks.size
+        flow.history.position = header["history"]
+        for i in range(flow.history.modes + 2):
+            flow.history.write(
+                i, load(f"history/{i}", spectral, flow.operators.transform.spectrum), own[i]
+            )
+
+        vars(flow).update({name: header["flow"][name] for name in _FLOW_SCALARS})
+        run.ledger.restore(record.log, header["ledger"])
+        run.stepper.controller.state.update(header["controller"])
+        run.stepper.rejected, run.warned = record.stats.rejected, header["warned"]
+    return checksums
+
+
+def _require_same_model(path: Path, model: GradientFlow, stored: Table) -> None:
+    def comparable(table: Table) -> Table:
+        flat = descriptions.flatten(table)
+        return flat | {key: "a function" for key in flat if key.endswith(".python")}
+
+    given, saved = comparable(descriptions.describe(model)), comparable(stored)
+    for key in given | saved:
+        if given.get(key) != saved.get(key):
+            raise ValueError(
+                f"model must be the one that {path} was saved with, but its "
+                f"{key.removesuffix('.python')} is {given.get(key)}, not {saved.get(key)}"
+            )
+
+
+def _checksum(values: Array) -> int:
+    """The sum of the bit patterns, which does not depend on how ranks share them."""
+    return int(values.view(np.uint64).sum())
+
+
+def _log_checksum(log: Log) -> int:
+    return sum(_checksum(log[name].astype(float)) for name in COLUMNS) % 2**64
+
+
+def _totals(by_rank: Sequence[Mapping[str, int]]) -> dict[str, int]:
+    return {name: sum(own[name] for own in by_rank) % 2**64 for name in by_rank[0]}

@@ -1,0 +1,119 @@
+"""Models, grids and step rules as plain tables: a name and the constructor's arguments."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from fbdf2._described import Described
+from fbdf2.fractional.steps import Adaptive, Mesh, RateAdaptive, Uniform
+from fbdf2.io.formula import Formula
+from fbdf2.phasefield import models, potentials
+from fbdf2.space.grid import AXIS_NAMES, Grid
+
+Table = dict[str, Any]
+
+MODELS: dict[str, type] = {
+    "cahn-hilliard": models.CahnHilliard,
+    "allen-cahn": models.AllenCahn,
+    "swift-hohenberg": models.SwiftHohenberg,
+    "phase-field-crystal": models.PhaseFieldCrystal,
+    "gradient-flow": models.GradientFlow,
+}
+POTENTIALS: dict[str, type] = {
+    "double-well": potentials.DoubleWell,
+    "polynomial": potentials.Polynomial,
+    "flory-huggins": potentials.FloryHuggins,
+    "custom": potentials.Potential,
+}
+_STEPS: dict[str, type] = {
+    "adaptive": Adaptive,
+    "rate-adaptive": RateAdaptive,
+    "uniform": Uniform,
+    "mesh": Mesh,
+}
+_KINDS = MODELS | POTENTIALS | _STEPS
+_NAMES = {kind: name for name, kind in _KINDS.items()}
+
+
+class MissingFunction:
+    """Stands where a stored model had a Python function."""
+
+    def __init__(self, name: str) -> None:
+        self.__name__ = name
+
+    def __call__(self, *_: object) -> NoReturn:
+        raise ValueError(f"{self!r} was not stored, since files hold no code; build the model anew")
+
+    def __repr__(self) -> str:
+        return f"<Python function {self.__name__}>"
+
+
+def formula_variables(argument: str, axes: int) -> tuple[str, ...] | None:
+    """What a formula for this argument depends on, or None if the argument is no function."""
+    if argument == "source":
+        return ("t", *AXIS_NAMES[:axes])
+    if argument in ("mobility", "linear"):
+        return ("k2",)
+    return ("phi",) if argument in ("F", "dF", "d2F") else None
+
+
+def describe(value: Any) -> Any:
+    if isinstance(value, Grid):
+        return {
+            name: describe(getattr(value, name))
+            for name in ("shape", "length", "origin", "boundary")
+        }
+    if isinstance(value, Described):
+        kind = type(value)
+        if kind not in _NAMES:  # a user's subclass may have changed anything
+            kind = (
+                models.GradientFlow
+                if isinstance(value, models.GradientFlow)
+                else potentials.Potential
+            )
+        arguments = {name: getattr(value, name) for name in inspect.signature(kind).parameters}
+        return {"name": _NAMES[kind]} | {
+            k: describe(v) for k, v in arguments.items() if v is not None
+        }
+    if isinstance(value, Formula):
+        return value.text
+    if callable(value):
+        return {"python": getattr(value, "__name__", type(value).__name__)}
+    return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+
+
+def build(table: Mapping[str, Any], axes: int = 0) -> Any:
+    """The model, potential or step rule of a table, for a grid of so many axes."""
+    kind, arguments = _KINDS[table["name"]], {}
+    for name, value in table.items():
+        if (variables := formula_variables(name, axes)) is None:
+            arguments[name] = build(value) if name == "potential" else value
+        elif isinstance(value, str):
+            arguments[name] = Formula(value, variables)
+        else:
+            arguments[name] = MissingFunction(str(value["python"]))
+    del arguments["name"]
+    if kind is potentials.Potential and python_functions(table):
+        unchecked = object.__new__(potentials.Potential)
+        vars(unchecked).update(
+            {name: arguments[name] for name in inspect.signature(kind).parameters}
+        )
+        return unchecked
+    return kind(**arguments)
+
+
+def python_functions(table: Mapping[str, Any]) -> list[str]:
+    """The arguments that a description could not hold."""
+    return [key.removesuffix(".python") for key in flatten(table) if key.endswith(".python")]
+
+
+def flatten(table: Mapping[str, Any], prefix: str = "") -> Table:
+    """The values of nested tables under dotted keys."""
+    flat: Table = {}
+    for key, value in table.items():
+        flat |= (
+            flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat

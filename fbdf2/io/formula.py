@@ -1,0 +1,150 @@
+"""Arithmetic from text. The syntax tree is checked and walked here; Python never runs it."""
+
+import ast
+import difflib
+import math
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fbdf2 import _checks
+from fbdf2.io.text import plain
+
+LONGEST, DEEPEST = 4000, 100
+
+
+def _special(name: str) -> Callable[[Any], Any]:
+    def function(x: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(x)
+
+    return function
+
+
+_ONE_ARGUMENT = (
+    "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh exp exp2 expm1 "
+    "log log2 log10 log1p sqrt cbrt square abs sign floor ceil round sinc"
+)
+_TWO_ARGUMENTS = "arctan2 hypot minimum maximum mod power heaviside"
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT.split()},
+    **{name: (getattr(np, name), 2) for name in _TWO_ARGUMENTS.split()},
+    **{name: (_special(name), 1) for name in ("erf", "erfc", "gamma")},
+    "where": (np.where, 3),
+    "clip": (np.clip, 3),
+}
+_FUNCTIONS |= {name.replace("arc", "a"): entry for name, entry in _FUNCTIONS.items()}
+_FUNCTIONS |= {"min": (np.minimum, 2), "max": (np.maximum, 2), "ln": (np.log, 1)}
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+
+_Term = Callable[[Mapping[str, Any]], Any]
+
+
+class Formula:
+    """A function of `variables`, in floating point throughout, so that no power takes long."""
+
+    def __init__(self, text: str, variables: Sequence[str] = ()) -> None:
+        self.text, self.variables = text, tuple(variables)
+        if len(text) > LONGEST:
+            raise ValueError(f"a formula may have {LONGEST} characters, but this has {len(text)}")
+        source = " ".join(plain(text).lower().replace("^", "**").split())
+        source = re.sub(r"\b(np|numpy|math)\.(?=[a-z])", "", source)
+        source = re.sub(r"(?<![\w.])([\d.]+)d([+-]?\d)", r"\1e\2", source)  # Fortran's 1.0d-3
+        try:
+            with warnings.catch_warnings(action="error"):
+                tree = ast.parse(source.replace("#", "?"), mode="eval")
+        except (RecursionError, MemoryError):
+            raise self._too_deep() from None
+        except (SyntaxError, ValueError) as error:
+            if "too many nested" in str(error):
+                raise self._too_deep() from None
+            raise ValueError(
+                f"{_checks.show(text)} is not a number or a formula; check its brackets, and "
+                "write every product with *"
+            ) from None
+        self._term = self._compile(tree.body, 1)
+
+    def __call__(self, *values: Any) -> Any:
+        with np.errstate(all="ignore"):  # callers look for values that are not finite
+            return self._term(dict(zip(self.variables, values, strict=True)))
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self.text, self.variables)
+
+    def _too_deep(self) -> ValueError:
+        return ValueError(f"the formula is nested too deeply: the limit is a depth of {DEEPEST}")
+
+    def _compile(self, node: ast.expr, depth: int) -> _Term:
+        if depth > DEEPEST:
+            raise self._too_deep()
+        function: Callable[..., Any]
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                number = float(value) if value < 1e308 else math.inf
+                return lambda _: number
+            case ast.Name(id=name) if name in self.variables:
+                return lambda values: values[name]
+            case ast.Name(id=name) if name in _CONSTANTS:
+                return lambda _: _CONSTANTS[name]
+            case ast.Name(id=name):
+                known = ", ".join([*self.variables, "pi", "e"])
+                raise ValueError(f"unknown name {_checks.show(name)}; this formula may use {known}")
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]) if (
+                type(op) in _OPERATORS
+            ):
+                function, operands = _OPERATORS[type(op)], [left, right]
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                function, operands = _OPERATORS[type(sign)], [operand]
+            case ast.Call(ast.Name(id=name), operands, []):
+                function = _function(name, len(operands))
+            case ast.Tuple():
+                raise ValueError(
+                    f"{_checks.show(self.text)} has a comma; write decimals with a point, and "
+                    "lists in [ ] without quotes around them"
+                )
+            case _:
+                raise ValueError(
+                    f"{_checks.show(self.text)} is not allowed: formulas are arithmetic on "
+                    "numbers, variables and NumPy's usual functions"
+                )
+        terms = [self._compile(operand, depth + 1) for operand in operands]
+        return lambda values: np.asarray(function(*(term(values) for term in terms)), float)
+
+
+def _function(name: str, arguments: int) -> Callable[..., Any]:
+    if name not in _FUNCTIONS:
+        nearest = difflib.get_close_matches(name, _FUNCTIONS, n=1)
+        hint = f"; did you mean {nearest[0]}?" if nearest else ""
+        raise ValueError(f"unknown function {_checks.show(name)}{hint}")
+    function, expected = _FUNCTIONS[name]
+    if arguments != expected:
+        raise ValueError(f"{name} takes {expected} argument{'s' * (expected > 1)}, got {arguments}")
+    return function

@@ -1,0 +1,97 @@
+"""What all stored files share: HDF5, a title and a format version."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from fbdf2 import _kernels
+from fbdf2._arrays import Array
+from fbdf2.io.safe_write import durable
+from fbdf2.space.ranks import Block
+
+FORMAT_VERSION = 1
+SOLUTION, CHECKPOINT, SNAPSHOT = "fbdf2 solution", "fbdf2 checkpoint", "fbdf2 snapshot"
+
+_SLAB_POINTS = 2**17
+
+
+class BadFile(ValueError):
+    """A stored file that cannot be used. The message names it."""
+
+
+def stamp(title: str) -> dict[str, Any]:
+    return {"title": title, "format_version": FORMAT_VERSION, "fbdf2_version": _kernels.version}
+
+
+def attribute(file: Any, name: str, default: Any = None) -> Any:
+    """An attribute as a Python value. NetCDF tools store numbers as arrays and text as bytes."""
+    value = file.attrs.get(name, default)
+    value = value.item() if hasattr(value, "item") else value
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def title(file: Any) -> Any:
+    return attribute(file, "title")
+
+
+@contextmanager
+def reading(path: Path, expected: str) -> Iterator[Any]:
+    """The open file, if it is the `expected` kind in a format that this version knows."""
+    with path.open("rb") as source:
+        try:
+            with h5py.File(source, "r") as file:
+                if (found := title(file)) != expected:
+                    what = f"an {found}, " if found in (SOLUTION, CHECKPOINT, SNAPSHOT) else ""
+                    raise BadFile(f"{path}: it is {what}not an {expected}")
+                if (version := attribute(file, "format_version")) > FORMAT_VERSION:
+                    raise BadFile(
+                        f"{path}: it has format version {version}, written by fbdf2 "
+                        f"{attribute(file, 'fbdf2_version')}, but fbdf2 {_kernels.version} reads "
+                        f"up to version {FORMAT_VERSION}. Upgrade fbdf2"
+                    )
+                yield file
+        except (BadFile, MemoryError):
+            raise
+        except Exception as error:  # damage can show as nearly any error
+            raise BadFile(f"{path}: it is damaged, or not an {expected} ({error})") from None
+
+
+@contextmanager
+def writing(path: Path, title: str) -> Iterator[Any]:
+    """The file, begun if it is empty, for one rank at a time."""
+    new = path.stat().st_size == 0
+    # From 1.8 on, HDF5 keeps checksums of its own structures.
+    with durable(path) as target, h5py.File(target, "w" if new else "r+", libver="v108") as file:
+        if new:
+            file.attrs.update(stamp(title))
+        yield file
+
+
+def write_block(file: Any, name: str, block: Block, values: Array) -> None:
+    file.require_dataset(name, block.whole, float)[block.slices] = values.reshape(block.shape)
+
+
+@dataclass(frozen=True)
+class StoredField:
+    """A field that stays in its file. Only the slices asked for are read."""
+
+    path: Path
+    title: str
+    dataset: str
+    index: tuple[int, ...] = ()
+
+    def __getitem__(self, slices: tuple[slice | int, ...]) -> Array:
+        with reading(self.path, self.title) as file:
+            values: Array = file[self.dataset][*self.index, *slices]
+            return values
+
+
+def slabs(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Cuts along axis 0 into pieces that are small enough to copy."""
+    rows = max(_SLAB_POINTS // math.prod(shape[1:]), 1)
+    return (slice(i, min(i + rows, shape[0])) for i in range(0, shape[0], rows))

@@ -1,0 +1,147 @@
+"""The files of one run.
+
+The checkpoint is the truth: it holds the log and the times of the snapshots so far. Each snapshot
+is first a file of its own, and later a part of solution.nc. Every file is replaced whole, so a
+process killed at any moment leaves a folder that can be resumed.
+"""
+
+import errno
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fbdf2.io import checkpoint, hdf, netcdf, safe_write
+from fbdf2.phasefield.record import Record
+from fbdf2.phasefield.run import Run
+
+_MARK = "# The case as fbdf2 runs it.\n"
+
+StoredRecord = Record[list[hdf.StoredField]]
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.case = path / "case.toml"
+        self.checkpoint = path / "checkpoint.h5"
+        self.solution = path / "solution.nc"
+        self.log = path / "log.csv"
+        self.summary = path / "summary.png"
+        self._snapshots = path / "snapshots"
+        # In this order, a removal that is cut short leaves a run that starts afresh.
+        self._files = (self.checkpoint, self.solution, self.log, self.summary, self.case)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The system frees the lock when its process ends, however that happens."""
+        from filelock import FileLock, Timeout
+
+        if self.path.exists() and not self.path.is_dir():
+            raise ValueError(f"{self.path} is a file, not a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise ValueError(f"{self.path} is in use by another run") from None
+        try:
+            for file in self._files:
+                for leftover in safe_write.leftovers(file):
+                    leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def require_free(self, force: bool, case: Path | None, field: Path | None) -> None:
+        """Refuse to overwrite a run unasked, or the user's own input at all."""
+        taken = [file for file in self._files if file.exists()]
+        ours = self.case.is_file() and self.case.read_bytes().startswith(_MARK.encode()[:-1])
+        for source in (None if ours else case, field):
+            if (
+                source
+                and source.exists()
+                and any(map(source.samefile, [*taken, *[self.path] * bool(taken)]))
+            ):
+                raise ValueError(
+                    f"a run in {self.path} would overwrite its own input {source}; "
+                    "choose another --out"
+                )
+        if taken and not force:
+            resume = f"`fbdf2 resume {self.path}` continues it, " if ours else ""
+            raise ValueError(
+                f"{self.path} already holds {'a run' if ours else taken[-1].name}: {resume}"
+                "--force replaces it, and --out names another folder"
+            )
+
+    def clear(self) -> None:
+        for file in self._files:
+            file.unlink(missing_ok=True)
+        self.remove_snapshot_files()
+
+    def write_case(self, text: str) -> None:
+        safe_write.write_text(self.case, _MARK + text)
+
+    def write_snapshot(self, run: Run, t: float) -> None:
+        grid, field = run.setup.grid, run.field_at(t)
+
+        def fill() -> None:
+            with hdf.writing(temporary, hdf.SNAPSHOT) as file:
+                hdf.write_block(file, "phi", grid._block, field)
+
+        grid._ranks.first(lambda: self._snapshots.mkdir(exist_ok=True))
+        with safe_write.replacing(self._snapshot_file(t), grid._ranks) as temporary:
+            grid._ranks.in_turn(fill)
+
+    def remove_snapshot_files(self) -> None:
+        for file in self._snapshots.glob("*"):
+            if re.fullmatch(r"\.?phi-[\d.e+-]+\.h5(\.\w+\.partial)?", file.name):
+                file.unlink()
+        with suppress(OSError):  # it is not there, or holds something of the user's
+            self._snapshots.rmdir()
+
+    def record(self) -> StoredRecord:
+        """The run up to its checkpoint."""
+        newest, saved = checkpoint.overview(self.checkpoint)
+        fields = self._saved_fields(saved)
+        fields.setdefault(float(newest.t[0]), newest.phi[0])
+        return replace(newest, t=np.array(list(fields)), phi=list(fields.values()))
+
+    def _saved_fields(self, times: Sequence[float]) -> dict[float, hdf.StoredField]:
+        loose = {t: file for t in times if (file := self._snapshot_file(t)).exists()}
+        found = {}
+        if len(loose) < len(times) and self.solution.exists():
+            merged = netcdf.read(self.solution)
+            found = dict(zip(merged.t.tolist(), merged.phi, strict=True))
+        found |= {t: hdf.StoredField(file, hdf.SNAPSHOT, "phi") for t, file in loose.items()}
+        if lost := [t for t in times if t not in found]:
+            message = (
+                f"{len(lost)} earlier snapshots, to t = {lost[-1]:g}, were removed from {self.path}"
+            )
+            warnings.warn(message, stacklevel=2)
+        return {t: found[t] for t in times if t in found}
+
+    def _snapshot_file(self, t: float) -> Path:
+        return self._snapshots / f"phi-{t!r}.h5"
+
+
+def read_record(path: Path) -> StoredRecord:
+    """A solution file, or all that a run folder holds so far."""
+    if not path.is_dir():
+        return netcdf.read(path)
+    folder = RunFolder(path)
+    if not folder.solution.exists():
+        if not folder.checkpoint.exists():
+            raise FileNotFoundError(
+                errno.ENOENT, "it holds no solution.nc or checkpoint", str(path)
+            )
+        return folder.record()
+    merged = netcdf.read(folder.solution)
+    with suppress(FileNotFoundError, hdf.BadFile):
+        if checkpoint.overview(folder.checkpoint)[0].t[-1] > merged.t[-1]:
+            return folder.record()
+    return merged

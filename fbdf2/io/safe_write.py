@@ -1,0 +1,92 @@
+"""Writing that leaves either the old file or the whole new one."""
+
+import errno
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from fbdf2.space.ranks import Ranks
+
+_ALONE = Ranks()
+
+
+@contextmanager
+def replacing(path: Path, ranks: Ranks = _ALONE) -> Iterator[Path]:
+    """A temporary file that takes the place of `path` once all ranks have filled it."""
+    target = path.resolve()
+
+    def begin() -> Path:
+        if target.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "it is a folder; give the name of a file")
+        temporary = target.with_name(f".{target.name}.{os.urandom(4).hex()}.partial")
+        temporary.touch()
+        return temporary
+
+    def finish() -> None:
+        temporary.replace(target)
+        with suppress(OSError):  # some systems cannot sync a folder
+            folder = os.open(target.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    try:
+        temporary = ranks.first(begin)
+        try:
+            yield temporary
+            ranks.first(finish)
+        finally:
+            if ranks.rank == 0:
+                temporary.unlink(missing_ok=True)
+    except OSError as error:
+        if error.errno and (error.filename is None or str(error.filename).endswith(".partial")):
+            error.filename, error.filename2 = str(path), None
+        raise
+
+
+def leftovers(path: Path) -> list[Path]:
+    """The temporary files of writers of `path` that were killed."""
+    return list(path.parent.glob(f".{path.name}.*.partial"))
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary, durable(temporary) as file:
+        file.write(text.encode())
+
+
+class _PatientFile(io.FileIO):
+    """Notes a failed write instead of raising, since HDF5 cannot close a file after one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = view = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return 0
+
+
+@contextmanager
+def durable(path: Path) -> Iterator[io.FileIO]:
+    """An existing file, open for update, that is on the disk afterwards or else raises."""
+    with _PatientFile(path, "r+") as file:
+        try:
+            yield file
+        finally:
+            if file.failure:
+                raise file.failure
+        os.fsync(file.fileno())

@@ -1,0 +1,33 @@
+"""What a run leaves behind."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from fbdf2._arrays import Array
+from fbdf2.phasefield.log import Log
+from fbdf2.phasefield.models import GradientFlow
+from fbdf2.space.grid import Grid
+
+Fields = TypeVar("Fields")
+
+
+@dataclass(frozen=True)
+class Stats:
+    steps: int
+    rejected: int
+    sweeps: int  # transform pairs, those of rejected steps included
+    max_modes: int
+    newton_iterations: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record(Generic[Fields]):
+    """`phi[i][slices]` gives a part of the field at `t[i]`, from memory or from a file."""
+
+    t: Array
+    phi: Fields
+    log: Log
+    grid: Grid
+    model: GradientFlow
+    stats: Stats
+    _case: str = ""  # the text of the case file, if the command made the run

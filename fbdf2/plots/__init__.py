@@ -1,0 +1,1 @@
+"""Figures. They leave matplotlib's global settings and back end alone."""

@@ -1,0 +1,52 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from fbdf2.io.safe_write import durable, replacing
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PANEL = (3.7, 2.9)  # inches
+
+_STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
+
+
+@contextmanager
+def drawing(width: float, height: float, *, on_screen: bool = False) -> Iterator[Figure]:
+    with matplotlib.rc_context(_STYLE):
+        if on_screen:
+            from matplotlib import pyplot
+
+            yield pyplot.figure(figsize=(width, height), layout="constrained")
+        else:
+            yield Figure((width, height), layout="constrained")
+
+
+@contextmanager
+def panels(count: int) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its row of axes."""
+    with drawing(count * PANEL[0], PANEL[1]) as figure:
+        yield figure, figure.subplots(1, count, squeeze=False)[0]
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as temporary, durable(temporary) as file, matplotlib.rc_context(_STYLE):
+        figure.savefig(file, format=path.suffix[1:] or "png", dpi=200)
