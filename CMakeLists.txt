@@ -19,7 +19,8 @@ if(SKBUILD_SABI_COMPONENT)
   set(stable_abi USE_SABI 3.11)
 endif()
 python_add_library(_kernels MODULE WITH_SOABI ${stable_abi} "${binding}"
-  src/fields.cpp src/history.cpp src/lattice.cpp src/reorder.cpp src/team.cpp src/weights.cpp)
+  src/buffer.cpp src/fields.cpp src/history.cpp src/lattice.cpp src/reorder.cpp src/team.cpp
+  src/weights.cpp)
 target_include_directories(_kernels PRIVATE src)
 target_compile_definitions(_kernels PRIVATE FBDF2_VERSION="${SKBUILD_PROJECT_VERSION_FULL}")
 target_compile_features(_kernels PRIVATE cxx_std_17)

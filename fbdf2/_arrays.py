@@ -1,5 +1,6 @@
 """Array types and the memory that the kernels work on."""
 
+import itertools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,10 +10,17 @@ Array: TypeAlias = NDArray[np.float64]
 RealOrComplex: TypeAlias = NDArray[Any]
 
 
+_places = itertools.count()
+
+
 def aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line, so that no SIMD load straddles two."""
-    padded = np.zeros(size + 8)
-    start = -padded.ctypes.data % 64 // 8
+    """Zeros that start on a cache line, so that no SIMD load straddles two.
+
+    Large arrays also start at different places in a page, or they would compete for cache sets.
+    """
+    period = 512 if size > 4096 else 8
+    padded = np.zeros(size + period)
+    start = (72 * next(_places) - padded.ctypes.data // 8) % period
     return padded[start : start + size]
 
 

@@ -107,7 +107,7 @@ def numeric(name: str, value: object, *, allow_complex: bool = False) -> RealOrC
         raise TypeError(f"{name} must be real, got complex values")
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, got {show(value)}")
-    return np.require(array, np.complex128 if array.dtype.kind == "c" else np.float64, "CA")
+    return np.require(array, np.complex128 if array.dtype.kind == "c" else np.float64, ["C", "A"])
 
 
 def finite_array(name: str, value: object, *, allow_complex: bool = False) -> RealOrComplex:

@@ -2,13 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 #include <new>
 #include <stdexcept>
-
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
 
 #include "fields.hpp"
 
@@ -56,7 +51,8 @@ FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t len
     sum += reach[l] * value;                                 \
   }
     FBDF2_VISIT(0, p0)
-    FBDF2_VISIT(1, p1) FBDF2_VISIT(2, p2) FBDF2_VISIT(3, p3)
+    FBDF2_VISIT(1, p1)
+    FBDF2_VISIT(2, p2) FBDF2_VISIT(3, p3)
 #undef FBDF2_VISIT
         rest[i] = sum;
   }
@@ -122,19 +118,6 @@ FBDF2_CLONED Products copy_and_weigh(const double* w, const double* metric, cons
 }
 
 }  // namespace
-
-Buffer::Buffer(size_t size) : block_(size < SIZE_MAX / 16 ? std::calloc(size + 8, 8) : nullptr) {
-  if (!block_) throw std::bad_alloc();
-  const auto address = reinterpret_cast<std::uintptr_t>(block_.get());
-  data_ = reinterpret_cast<double*>((address + 63) / 64 * 64);
-#ifdef MADV_HUGEPAGE
-  constexpr size_t kPage = 4096, kLarge = size_t{1} << 19;
-  if (size >= kLarge) {
-    madvise(reinterpret_cast<void*>((address / kPage + 1) * kPage), 8 * size - kPage,
-            MADV_HUGEPAGE);
-  }
-#endif
-}
 
 History::History(size_t size, double alpha, double tol, double t0, const double* metric,
                  double* rest, Team& team)

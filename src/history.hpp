@@ -6,30 +6,16 @@
 // lattice of rates: it drops rates that die within a step, and holds the slow end at a few nodes.
 #pragma once
 
-#include <memory>
 #include <optional>
 #include <vector>
 
+#include "buffer.hpp"
 #include "lattice.hpp"
 #include "simd.hpp"
 #include "team.hpp"
 #include "weights.hpp"
 
 namespace fbdf2 {
-
-// Zeros that start on a cache line.
-class Buffer {
- public:
-  explicit Buffer(size_t size);
-  double* data() const { return data_; }
-
- private:
-  struct Free {
-    void operator()(void* block) const { std::free(block); }
-  };
-  std::unique_ptr<void, Free> block_;
-  double* data_;
-};
 
 class History {
  public:

@@ -14,22 +14,33 @@ size_t opposite(size_t k, size_t n) { return k == 0 ? 0 : n - k; }
 // The point that stands at place j of a folded axis.
 size_t unfolded(size_t j, size_t n) { return 2 * j < n ? 2 * j : 2 * (n - j) - 1; }
 
-FBDF2_CLONED void reverse(const double* from, size_t count, double* to) {
-#pragma omp simd
-  for (size_t i = 0; i < count; ++i) to[i] = from[count - 1 - i];
-}
-
-// z ← b + p·(z − b), where b is the conjugate of the opposite row read backwards. Reversing it
-// double by double has swapped its real and imaginary parts.
-FBDF2_CLONED void blend(double* z, const double* reversed, const double* p_real,
-                        const double* p_imag, double sign, size_t count) {
-#pragma omp simd
-  for (size_t j = 0; j < count; ++j) {
-    const double b_real = reversed[2 * j + 1], b_imag = -reversed[2 * j];
-    const double d_real = z[2 * j] - b_real, d_imag = z[2 * j + 1] - b_imag;
-    const double real = p_real[j], imag = sign * p_imag[j];
-    z[2 * j] = b_real + real * d_real - imag * d_imag;
-    z[2 * j + 1] = b_imag + real * d_imag + imag * d_real;
+// With b the conjugate of the opposite row read backwards from `last`, z ← b + p·(z − b) and
+// b ← z − p·(z − b). Each p is given as (Re, Re) and (−Im, Im), and `sign` conjugates it.
+FBDF2_CLONED void blend(double* z, double* last, const double* p_real, const double* p_imag,
+                        double sign, size_t count) {
+  size_t i = 0;
+#ifdef FBDF2_SHUFFLES  // compilers do not vectorise complex numbers that run backwards
+  using Two = double __attribute__((vector_size(32), aligned(8), may_alias));
+  const Two conjugate = {1, -1, 1, -1};
+  for (; i + 4 <= 2 * count; i += 4) {
+    Two &own = *reinterpret_cast<Two*>(z + i), &other = *reinterpret_cast<Two*>(last - i - 2);
+    const Two a = own, b = __builtin_shufflevector(other, other, 2, 3, 0, 1) * conjugate, d = a - b;
+    const Two move = *reinterpret_cast<const Two*>(p_real + i) * d +
+                     *reinterpret_cast<const Two*>(p_imag + i) * sign *
+                         __builtin_shufflevector(d, d, 1, 0, 3, 2);
+    const Two back = (a - move) * conjugate;
+    own = b + move;
+    other = __builtin_shufflevector(back, back, 2, 3, 0, 1);
+  }
+#endif
+  for (; i < 2 * count; i += 2) {
+    double* other = last - i;
+    const double a_real = z[i], a_imag = z[i + 1], b_real = other[0], b_imag = -other[1];
+    const double real = p_real[i], imag = sign * p_imag[i + 1];
+    const double move_real = real * (a_real - b_real) - imag * (a_imag - b_imag);
+    const double move_imag = real * (a_imag - b_imag) + imag * (a_real - b_real);
+    z[i] = b_real + move_real, z[i + 1] = b_imag + move_imag;
+    other[0] = a_real - move_real, other[1] = move_imag - a_imag;
   }
 }
 
@@ -95,8 +106,10 @@ Reordering::Reordering(const std::vector<size_t>& given) : missing_axes_(3 - giv
   n0_ = shape[0], n1_ = shape[1], n2_ = shape[2], row_ = 2 * (n2_ / 2 + 1);
   for (size_t j = 0; j <= n2_ / 2; ++j) {
     // (1 − i·exp(−2πij/n))/2 parts the even points from the odd and shifts the odd ones into place.
-    mirror_real_.push_back((1 - std::sin(2 * kPi * j / n2_)) / 2);
-    mirror_imag_.push_back(-std::cos(2 * kPi * j / n2_) / 2);
+    const double real = (1 - std::sin(2 * kPi * j / n2_)) / 2,
+                 imag = -std::cos(2 * kPi * j / n2_) / 2;
+    mirror_real_.insert(mirror_real_.end(), {real, real});
+    mirror_imag_.insert(mirror_imag_.end(), {-imag, imag});
   }
   for (int axis = 0; axis < 3; ++axis) {
     for (size_t k = 0; k < shape[axis]; ++k) {
@@ -106,35 +119,33 @@ Reordering::Reordering(const std::vector<size_t>& given) : missing_axes_(3 - giv
 }
 
 template <class Body>
-void Reordering::each_row(Team& team, size_t scratch_size, Body body) const {
-  const size_t rows = n0_ * n1_, padded = scratch_size + 16;  // no two pieces share a cache line
-  std::vector<double> scratch(team.pieces(rows, n2_) * padded);
-  team.split(rows, n2_, [&](size_t piece, size_t begin, size_t end) {
-    for (size_t row = begin; row < end; ++row) body(row, scratch.data() + piece * padded);
+void Reordering::each_row(Team& team, Body body) const {
+  team.split(n0_ * n1_, n2_, [&](size_t, size_t begin, size_t end) {
+    for (size_t row = begin, i = row / n1_, j = row % n1_; row < end; ++row) {
+      body(row, i, j);
+      if (++j == n1_) j = 0, ++i;
+    }
   });
 }
 
 void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
   if (n2_ % 2) throw std::invalid_argument("only an even last axis can be read as complex");
-  each_row(team, 2 * row_, [&](size_t row, double* scratch) {
-    const size_t other = opposite(row / n1_, n0_) * n1_ + opposite(row % n1_, n1_);
-    if (other < row) return;  // done together with its opposite
-    double* const pair[] = {spectrum + row * row_, spectrum + other * row_};
-    const int count = other == row ? 1 : 2;
-    for (int i = 0; i < count; ++i) {
-      if (forward) std::copy_n(pair[i], 2, pair[i] + n2_);  // the transform is periodic
-      reverse(pair[i], row_, scratch + i * row_);
+  each_row(team, [&](size_t row, size_t i, size_t j) {
+    const size_t other_row = opposite(i, n0_) * n1_ + opposite(j, n1_);
+    if (other_row < row) return;  // done together with its opposite
+    double *own = spectrum + row * row_, *other = spectrum + other_row * row_;
+    if (forward) {  // the transform is periodic
+      std::copy_n(own, 2, own + n2_);
+      std::copy_n(other, 2, other + n2_);
     }
-    for (int i = 0; i < count; ++i) {
-      blend(pair[i], scratch + (count - 1 - i) * row_, mirror_real_.data(), mirror_imag_.data(),
-            forward ? 1 : -1, n2_ / 2 + forward);
-    }
+    blend(own, other + n2_, mirror_real_.data(), mirror_imag_.data(), forward ? 1 : -1,
+          (own == other ? n2_ / 4 : n2_ / 2) + 1);
   });
 }
 
 void Reordering::fold(Team& team, double* field, double* folded, bool forward) const {
-  each_row(team, 0, [&](size_t row, double*) {
-    double* source = field + (unfolded(row / n1_, n0_) * n1_ + unfolded(row % n1_, n1_)) * n2_;
+  each_row(team, [&](size_t row, size_t i, size_t j) {
+    double* source = field + (unfolded(i, n0_) * n1_ + unfolded(j, n1_)) * n2_;
     forward ? fold_row(source, n2_, folded + row * n2_)
             : unfold_row(folded + row * n2_, n2_, source);
   });
@@ -142,12 +153,13 @@ void Reordering::fold(Team& team, double* field, double* folded, bool forward) c
 
 // Along each leading axis, cosine[k] = turn·z[k] + conj(turn)·z[−k], and in reverse
 // z[k] = conj(turn)·(cosine[k] − i·cosine[n − k])/2. So up to four rows make one.
-size_t Reordering::partner_rows(size_t row, bool forward, size_t* rows, Complex* weights) const {
+size_t Reordering::partner_rows(size_t i0, size_t i1, bool forward, size_t* rows,
+                                Complex* weights) const {
   size_t count = 1;
   rows[0] = 0;
   weights[0] = 1;
   for (size_t axis = missing_axes_; axis < 2; ++axis) {
-    const size_t n = axis ? n1_ : n0_, stride = axis ? 1 : n1_, k = row / stride % n;
+    const size_t n = axis ? n1_ : n0_, stride = axis ? 1 : n1_, k = axis ? i1 : i0;
     const Complex turn = quarter_turns_[axis][k], back = std::conj(turn);
     for (size_t i = 0; i < count; ++i) {
       rows[count + i] = rows[i] + opposite(k, n) * stride;
@@ -166,11 +178,11 @@ void Reordering::turn(Team& team, double* spectrum, double* cosine, bool forward
   const double* from = forward ? spectrum : cosine;
   double* to = forward ? cosine : spectrum;
   const size_t from_row = forward ? row_ : n2_, to_row = forward ? n2_ : row_;
-  each_row(team, 0, [&](size_t row, double*) {
+  each_row(team, [&](size_t row, size_t i0, size_t i1) {
     size_t rows[4];
     Complex weights[4];
     std::fill_n(to + row * to_row, to_row, 0.0);
-    for (size_t i = 0, count = partner_rows(row, forward, rows, weights); i < count; ++i) {
+    for (size_t i = 0, count = partner_rows(i0, i1, forward, rows, weights); i < count; ++i) {
       add(from + rows[i] * from_row, weights[i].real(), weights[i].imag(), turns, n2_,
           to + row * to_row);
     }

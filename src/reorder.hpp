@@ -32,9 +32,9 @@ class Reordering {
  private:
   using Complex = std::complex<double>;
 
-  size_t partner_rows(size_t row, bool forward, size_t* rows, Complex* weights) const;
+  size_t partner_rows(size_t i0, size_t i1, bool forward, size_t* rows, Complex* weights) const;
   template <class Body>
-  void each_row(Team& team, size_t scratch_size, Body body) const;
+  void each_row(Team& team, Body body) const;
 
   size_t missing_axes_;  // leading ones, which count as having length 1
   size_t n0_, n1_, n2_, row_;

@@ -18,6 +18,12 @@
 #define FBDF2_INLINE inline
 #endif
 
+#ifdef __has_builtin
+#if __has_builtin(__builtin_shufflevector)
+#define FBDF2_SHUFFLES
+#endif
+#endif
+
 namespace fbdf2 {
 
 using std::size_t;

@@ -199,7 +199,7 @@ class _Job:
             folder.remove_snapshot_files()
             from fbdf2.plots import runs, style
 
-            style.save(runs.summary(netcdf.read(folder.solution)), folder.summary)
+            style.save(runs.summary(netcdf.read(folder.solution)), folder.summary, dpi=130)
 
         folder = self._folder
         self._write_checkpoint()

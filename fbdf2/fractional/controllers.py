@@ -187,7 +187,7 @@ class _ErrorController(_AdaptiveController):
             horizon = min(own, 1.0)
         # For small α the solution's own time can be absurdly short, but then errors fade fast.
         faded = 10.0 ** (-6 / max(1 - alpha, 0.2))
-        return min(max(own, faded * horizon), 1e-2 * horizon)
+        return min(max(10 * own, faded * horizon), 1e-2 * horizon)
 
     def review(self, t: float, t_end: float) -> float | None:
         levels, state = self.levels, self.state
@@ -197,7 +197,7 @@ class _ErrorController(_AdaptiveController):
             return None
         error = self.equation.error(t) * min((t - state["start"]) / state["settling"], 1.0)
         if error > 1:
-            factor = max(0.9 / math.sqrt(error), 0.2)
+            factor = max(0.9 / error, 0.2)  # with the levels before fixed, the miss goes as τ
             if (retry := self._shorten(t, factor, t_end, self._shortest())) is not None:
                 return retry
         state["unresolved"] = state["unresolved"] + 1 if error > 1 else 0

@@ -72,7 +72,7 @@ class IterationMatrix:
             self.forget()
             raise StepFailure("the Jacobian is not finite (residual nan)")
         singular = StepFailure("the matrix b·mass − jac is singular (residual inf)")
-        if sparse.issparse(jacobian):
+        if not isinstance(jacobian, np.ndarray):
             mass = sparse.identity(size) if self.mass is None else self.mass
             try:
                 return splu(sparse.csc_array(B0 * sparse.csr_array(mass) - jacobian)).solve

@@ -1,8 +1,10 @@
 """A model on a grid, and the equation of one step."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -35,7 +37,8 @@ class Operators:
         growth, depth = self.ranks.max([model._growth(mobility, linear), -float(linear.min())])
         self.law = EnergyLaw(model.alpha, growth)
         self.lift = min(-depth, 0.0)
-        self._inertia, self._restoring = _softest_modes(k2, mobility, linear)
+        candidates = self.ranks.gather(_softest_modes(k2, mobility, linear))
+        self._softest, self._switches = _lower_envelope(sorted(chain(*candidates)))
 
         weights = parseval_weights(grid, self.transform.block)
         self.mobility, self.linear, self.stiffness, self.metric = (
@@ -48,8 +51,8 @@ class Operators:
 
     def convexity(self, B0: float) -> float:
         """min(B₀/m + ℓ). A step is uniquely solvable while F″ stays above minus this."""
-        softest = (B0 * self._inertia + self._restoring).min(initial=math.inf)
-        return -self.ranks.max([-float(softest)])[0]
+        inertia, restoring = self._softest[bisect(self._switches, B0)]
+        return B0 * inertia + restoring
 
     def inner(self, left: Array, right: Array) -> float:
         """The product of two spectra in the energy's norm."""
@@ -117,11 +120,30 @@ class Workspace:
         self.scratch_spectra = [array[:entries] for array in scratch]
 
 
-def _softest_modes(k2: Array, mobility: Array, linear: Array) -> tuple[Array, Array]:
-    """1/m and ℓ of the modes that can minimise B₀/m + ℓ for some B₀ > 0."""
+def _softest_modes(k2: Array, mobility: Array, linear: Array) -> list[tuple[float, float]]:
+    """(1/m, ℓ) of the modes that no other undercuts in both."""
     distinct = np.unique(k2, return_index=True)[1]
     moving = distinct[mobility[distinct] > 0]
-    by_inertia = moving[np.lexsort((linear[moving], -mobility[moving]))]
-    restoring = linear[by_inertia]
-    softer = np.diff(np.minimum.accumulate(restoring), prepend=np.inf) < 0
-    return 1 / mobility[by_inertia[softer]], restoring[softer]
+    pairs = np.unique(1 / mobility[moving] + 1j * linear[moving])  # sorted by 1/m, then ℓ
+    pairs = pairs[np.diff(np.minimum.accumulate(pairs.imag), prepend=np.inf) < 0]
+    return list(zip(pairs.real.tolist(), pairs.imag.tolist(), strict=True))
+
+
+def _lower_envelope(
+    lines: list[tuple[float, float]],
+) -> tuple[list[tuple[float, float]], list[float]]:
+    """Of sorted lines B₀ ↦ slope·B₀ + level, the lowest as B₀ grows, and where each takes over."""
+    lowest, starts = [(0.0, math.inf)], [-math.inf]
+    for slope, level in reversed(lines):
+        start = -math.inf
+        while lowest:
+            last_slope, last_level = lowest[-1]
+            if (
+                last_slope > slope
+                and (start := (level - last_level) / (last_slope - slope)) > starts[-1]
+            ):
+                break
+            del lowest[-1], starts[-1]
+        lowest.append((slope, level))
+        starts.append(start)
+    return lowest, starts[1:]

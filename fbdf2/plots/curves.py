@@ -20,6 +20,13 @@ def draw_energies(axes: Any, runs: Runs, *, modified: bool = True) -> None:
     if modified and len(runs) > 1:
         axes.plot([], [], "--", color="grey", label="modified energy")
     axes.set(xlabel="$t$", ylabel="energy")
+    # Rough initial data shed most of their energy in an instant, which would flatten the rest.
+    later = [
+        run.log.modified_energy[run.log.t >= 1e-3 * run.log.t[-1]].max() for run in runs.values()
+    ]
+    low, high = min(run.log.energy.min() for run in runs.values()), max(later)
+    if axes.get_ylim()[1] > low + 3 * (high - low) > low + 1e-9 * abs(low):
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
     axes.legend()
 
 

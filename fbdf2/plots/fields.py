@@ -26,11 +26,14 @@ def chosen(record: Record[Any], most: int) -> list[int]:
     return [round(i) for i in np.linspace(first, count - 1, min(count, most))]
 
 
-def draw_snapshots(figure: Any, record: Record[Any], indices: Sequence[int]) -> None:
+def draw_snapshots(
+    figure: Any, record: Record[Any], indices: Sequence[int], frame: Any = None
+) -> None:
+    """`frame` holds the margins of a figure that has no layout of its own."""
     if len(record.grid.shape) > 1:
-        draw_rows(figure, {"": (record, indices)})
+        draw_rows(figure, {"": (record, indices)}, frame)
         return
-    axes = figure.subplots()
+    axes = figure.subplots(gridspec_kw=frame)
     colours = matplotlib.colormaps["viridis"](np.linspace(0.9, 0, len(indices)))
     for i, colour in zip(indices, colours, strict=True):
         axes.plot(*record.grid._axes(), _view(record, i), color=colour, label=_time(record, i))
@@ -39,15 +42,19 @@ def draw_snapshots(figure: Any, record: Record[Any], indices: Sequence[int]) -> 
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
-def draw_rows(figure: Any, rows: dict[str, tuple[Record[Any], Sequence[int]]]) -> None:
+def draw_rows(
+    figure: Any, rows: dict[str, tuple[Record[Any], Sequence[int]]], frame: Any = None
+) -> None:
     """A labelled row of images for each run, on one colour scale."""
     views = [[_view(record, i) for i in indices] for record, indices in rows.values()]
     limits = _limits(view for row in views for view in row)
-    table = figure.subplots(len(rows), len(views[0]), sharex=True, sharey=True, squeeze=False)
+    table = figure.subplots(
+        len(rows), len(views[0]), sharex=True, sharey=True, squeeze=False, gridspec_kw=frame
+    )
     for (label, (record, indices)), row, row_views in zip(rows.items(), table, views, strict=True):
         for axes, i, view in zip(row, indices, row_views, strict=True):
             image = _draw_image(axes, record.grid, view, limits)
-            axes.set_title(_time(record, i) if axes in table[0] else "")
+            axes.set_title(_time(record, i) if axes in table[0] else "", y=1)
             axes.label_outer()
         row[0].set_ylabel(f"{label}\n$y$".strip())
     bar = table[-1][-1].inset_axes([1.06, 0, 0.06, 1])
@@ -110,7 +117,7 @@ def _draw_image(axes: Any, grid: Grid, view: Array, limits: tuple[float, float])
     aspect = "equal" if 0.2 <= grid.length[0] / grid.length[1] <= 5 else "auto"
     return axes.imshow(
         view, origin="lower", extent=extent, aspect=aspect, cmap="RdBu_r",
-        vmin=limits[0], vmax=limits[1], interpolation="spline16",
+        vmin=limits[0], vmax=limits[1], interpolation="bilinear",
     )  # fmt: skip
 
 

@@ -17,11 +17,15 @@ _MOST_SNAPSHOTS = 5
 
 
 def summary(record: Record[Any], *, on_screen: bool = False) -> Figure:
-    width, height = style.PANEL
-    with style.drawing(3 * width, 2 * height - 0.3, on_screen=on_screen) as figure:
-        top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, height_ratios=[9, 10]))
-        fields.draw_snapshots(top, record, fields.chosen(record, _MOST_SNAPSHOTS))
-        for axes, draw in zip(bottom.subplots(1, 3), _CURVES.values(), strict=True):
+    with style.drawing(11.4, 5.8, on_screen=on_screen) as figure:
+        # Every run draws this figure, and fitting a layout would take most of that time.
+        figure.set_layout_engine("none")
+        frame = {"left": 0.07, "right": 0.91, "bottom": 0.59, "top": 0.95, "wspace": 0.08}
+        fields.draw_snapshots(figure, record, fields.chosen(record, _MOST_SNAPSHOTS), frame)
+        frame |= {"right": 0.98, "bottom": 0.08, "top": 0.49, "wspace": 0.27}
+        for axes, draw in zip(
+            figure.subplots(1, 3, gridspec_kw=frame), _CURVES.values(), strict=True
+        ):
             draw(axes, {"": record})
         return figure
 

@@ -47,6 +47,6 @@ def panels(count: int) -> Iterator[tuple[Figure, Any]]:
         yield figure, figure.subplots(1, count, squeeze=False)[0]
 
 
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, dpi: int = 200) -> None:
     with replacing(path) as temporary, durable(temporary) as file, matplotlib.rc_context(_STYLE):
-        figure.savefig(file, format=path.suffix[1:] or "png", dpi=200)
+        figure.savefig(file, format=path.suffix[1:] or "png", dpi=dpi)
