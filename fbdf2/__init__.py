@@ -3,6 +3,9 @@
 The names in `__all__` are the public interface. Everything else may change.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 try:
     from fbdf2._kernels import version as _version
 except ModuleNotFoundError as error:
@@ -11,49 +14,19 @@ except ModuleNotFoundError as error:
         "it hides the installed package: start Python elsewhere, or run `pip install -e .`"
     ) from error
 
-from fbdf2 import theory
-from fbdf2._errors import ConvergenceError, EnergyLawWarning
-from fbdf2.fractional.derivative import History, caputo
-from fbdf2.fractional.fode import solve_fode
-from fbdf2.fractional.soe import sum_of_exponentials
-from fbdf2.fractional.steps import Adaptive, RateAdaptive, graded_mesh
-from fbdf2.phasefield.models import (
-    AllenCahn,
-    CahnHilliard,
-    GradientFlow,
-    PhaseFieldCrystal,
-    SwiftHohenberg,
-)
-from fbdf2.phasefield.potentials import DoubleWell, FloryHuggins, Polynomial, Potential
-from fbdf2.simulation import Simulation, solve
-from fbdf2.solution import Solution, load
-from fbdf2.space.grid import Grid
-
 __version__ = _version
 
-__all__ = [
-    "Adaptive",
-    "AllenCahn",
-    "CahnHilliard",
-    "ConvergenceError",
-    "DoubleWell",
-    "EnergyLawWarning",
-    "FloryHuggins",
-    "GradientFlow",
-    "Grid",
-    "History",
-    "PhaseFieldCrystal",
-    "Polynomial",
-    "Potential",
-    "RateAdaptive",
-    "Simulation",
-    "Solution",
-    "SwiftHohenberg",
-    "caputo",
-    "graded_mesh",
-    "load",
-    "solve",
-    "solve_fode",
-    "sum_of_exponentials",
-    "theory",
-]
+if TYPE_CHECKING:
+    from fbdf2._public import *  # noqa: F403
+else:
+    # The names load when the first is used, so that the import itself costs nothing.
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            public = import_module("fbdf2._public")
+            if name == "__all__" or name in getattr(public, "__all__", ()):
+                globals()[name] = getattr(public, name)
+                return globals()[name]
+        raise AttributeError(f"module 'fbdf2' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

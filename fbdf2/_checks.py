@@ -97,7 +97,7 @@ def function(name: str, value: object) -> Callable[..., Any]:
 
 def numeric(name: str, value: object, *, allow_complex: bool = False) -> RealOrComplex:
     """A C-contiguous float64 or complex128 array, which may be the caller's own."""
-    if np.ma.is_masked(value):
+    if hasattr(value, "mask") and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(value)

@@ -52,7 +52,8 @@ FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t len
   }
     FBDF2_VISIT(0, p0)
     FBDF2_VISIT(1, p1)
-    FBDF2_VISIT(2, p2) FBDF2_VISIT(3, p3)
+    FBDF2_VISIT(2, p2)
+    FBDF2_VISIT(3, p3)
 #undef FBDF2_VISIT
         rest[i] = sum;
   }

@@ -1,18 +1,18 @@
 """`fbdf2 paper`: the figures of Liao, Liu and Zhao, and one of their modified energy."""
 
 import math
+import multiprocessing
+import signal
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from time import monotonic
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fbdf2 import theory
 from fbdf2._errors import EnergyLawWarning
 from fbdf2.fractional.steps import RateAdaptive, graded_mesh
 from fbdf2.io.csv_table import write_csv
@@ -21,6 +21,7 @@ from fbdf2.plots import curves, fields, style
 from fbdf2.simulation import solve
 from fbdf2.solution import Solution
 from fbdf2.space.grid import Grid
+from fbdf2.theory import max_grading, max_ratio
 
 Result = tuple[Figure, Mapping[str, Any]]
 
@@ -32,28 +33,34 @@ class Effort:
     points: int
     snapshot_times: tuple[float, ...]
     long_time: float
+    dpi: int
 
 
-_FULL = Effort(128, 6, 128, (10, 30, 50, 100), 500)
-_QUICK = Effort(16, 4, 64, (2, 6, 10, 15), 20)
+_FULL = Effort(128, 6, 128, (10, 30, 50, 100), 500, 200)
+_QUICK = Effort(16, 3, 32, (2, 5, 8, 10), 12, 100)
 
 
 def reproduce(out: Path, quick: bool) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    for compute in (_ratio_bounds, _accuracy, _adaptivity, _orders, _snapshots, _modified_energy):
-        began, name = monotonic(), compute.__name__[1:].replace("_", "-")
-        figure, numbers = compute(_QUICK if quick else _FULL)
-        style.save(figure, out / f"{name}.png")
+    # Two shares of about equal work. The figures of the second have their long runs in common.
+    shares = [[_ratio_bounds, _accuracy, _adaptivity], [_orders, _snapshots, _modified_energy]]
+    leave_ctrl_c_to_parent = (signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    with multiprocessing.Pool(len(shares), *leave_ctrl_c_to_parent) as pool:
+        pool.map(partial(_write_figures, out, _QUICK if quick else _FULL), shares)
+
+
+def _write_figures(out: Path, effort: Effort, share: list[Callable[[Effort], Result]]) -> None:
+    for compute in share:
+        name = compute.__name__[1:].replace("_", "-")
+        figure, numbers = compute(effort)
+        style.save(figure, out / f"{name}.png", effort.dpi)
         write_csv(out / f"{name}.csv", numbers)
-        print(f"{out / name}.png and .csv ({monotonic() - began:.1f} s)", flush=True)
-    _long_run.cache_clear()
+        print(f"{out / name}.png and .csv", flush=True)
 
 
 def _ratio_bounds(_: Effort) -> Result:
     alpha = np.arange(1, 101) / 100
-    ratios, gradings = (
-        [bound(a) for a in alpha] for bound in (theory.max_ratio, theory.max_grading)
-    )
+    ratios, gradings = ([bound(a) for a in alpha] for bound in (max_ratio, max_grading))
     with style.panels(2) as (figure, (left, right)):
         left.plot(alpha, ratios)
         left.set(xlabel=r"$\alpha$", ylabel=r"$r^*(\alpha)$", xlim=(0, 1), ylim=(4, 20))
@@ -170,6 +177,9 @@ def _modified_energy(effort: Effort) -> Result:
     }
     with style.panels(2) as (figure, (left, right)):
         curves.draw_energies(left, {_alpha_label(alpha): run for alpha, run in runs.items()})
+        low, high = left.get_ylim()
+        left.set_ylim(low, high + 0.15 * (high - low))
+        left.legend(ncols=3, loc="upper right", columnspacing=1, handlelength=1.5)
         for alpha, run in list(near.items())[1:]:
             gap = np.maximum.accumulate(
                 abs(run.log.modified_energy - near[1].log.modified_energy)[2:]

@@ -7,7 +7,7 @@ import numpy as np
 from fbdf2._arrays import Array
 from fbdf2._energy_law import EnergyLaw, last_true
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.stepping import Controller, Equation
+from fbdf2.fractional.stepping import RESOLUTION, Controller, Equation
 from fbdf2.fractional.steps import Adaptive, Mesh, RateAdaptive, Steps, Uniform
 
 # Ratios that stay inside the window [R_*, r*) when levels are rounded.
@@ -89,11 +89,10 @@ class _UniformController(Controller):
 class _AdaptiveController(Controller):
     """What both adaptive rules share: the ratio window, and shorter steps after a failure."""
 
-    advice = "No shorter step helps: the solution may blow up there, or the grid be too coarse."
+    advice = "No shorter step helps: the solution may blow up there, or be too sharp to resolve."
 
     def _resolution(self) -> float:
-        """The shortest step whose ratios survive the rounding of levels."""
-        return max(1e-12 * abs(self.levels.t), 1e-290)
+        return max(RESOLUTION * abs(self.levels.t), 1e-290)
 
     def _shortest(self) -> float:
         window = _SHRINK * self.levels.tau() if self.equation.law else 0.0
@@ -179,9 +178,9 @@ class _ErrorController(_AdaptiveController):
         Solutions start as tᵅ, which no polynomial fits, but an error made at t weighs only t/T
         at a later time T. So before this time the tolerance is wider in proportion.
         """
-        alpha, law, t0 = self.equation.alpha, self.equation.law, self.levels.t
-        horizon = min(t_end - t0, law.time_scale() if law else math.inf)
-        probe = t0 + max(1e-10 * min(horizon, 1.0), self._resolution())
+        alpha, t0 = self.equation.alpha, self.levels.t
+        probe = t0 + max(1e-10 * min(t_end - t0, 1.0), self._resolution())
+        horizon = min(t_end - t0, EnergyLaw(alpha, self.equation.growth(probe)).time_scale())
         own = EnergyLaw(alpha, min(self.equation.pace(probe), 1e300)).time_scale()
         if math.isinf(horizon):
             horizon = min(own, 1.0)

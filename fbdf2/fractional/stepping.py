@@ -11,6 +11,9 @@ from fbdf2._errors import ConvergenceError, StepFailure
 from fbdf2._interrupts import Interrupts
 from fbdf2.fractional.levels import Levels
 
+# The shortest step, relative to t, whose ratios survive the rounding of levels.
+RESOLUTION = 1e-12
+
 
 class Equation(Protocol):
     alpha: float
@@ -30,6 +33,9 @@ class Equation(Protocol):
 
     def pace(self, t: float) -> float:
         """‖∂ᵅu‖ at the first level, with forcing taken at t, over the scale that rtol refers to."""
+
+    def growth(self, t: float) -> float:
+        """The rate λ at which changes of the first level grow, ∂ᵅw ≈ λw."""
 
 
 class Controller(ABC):

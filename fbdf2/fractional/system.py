@@ -13,6 +13,7 @@ from fbdf2._energy_law import EnergyLaw
 from fbdf2._errors import StepFailure
 from fbdf2.fractional.jacobian import IterationMatrix, forward_differences
 from fbdf2.fractional.levels import Levels
+from fbdf2.fractional.stepping import RESOLUTION
 from fbdf2.fractional.steps import Adaptive, Steps, history_tolerance
 
 _ROUNDING = 8 * sys.float_info.epsilon
@@ -46,6 +47,7 @@ class System:
             self._rest, alpha, history_tolerance(steps), t0, None, team
         )
         self._peak = float(abs(self._trial).max())
+        self._calm_peak = math.inf  # when steps were last of an ordinary length
         self._noise = _ROUNDING  # the relative size of corrections that are mere rounding
         self.evaluations = self.iterations = self.max_modes = 0
 
@@ -78,7 +80,9 @@ class System:
         miss -= self._trial
         miss /= self._tolerance(self._scale(self._trial))
         bending = levels.tau() / (4 * (t - levels.t))  # of the interval before, by this miss
-        return math.sqrt(miss @ miss / miss.size) * max(bending, 1.0)
+        error = math.sqrt(miss @ miss / miss.size) * max(bending, 1.0)
+        self._watch_for_blow_up(t, error)
+        return error
 
     def accept(self, t: float) -> None:
         self._history.accept(self._trial - self.levels.values[0])
@@ -96,6 +100,27 @@ class System:
             speed = np.divide(speed, inertia, out=np.zeros_like(speed), where=inertia > 0)
         fastest = float(speed.max())
         return fastest / self._peak if self._peak and math.isfinite(fastest) else 0.0
+
+    def growth(self, t: float) -> float:
+        y, mass = self.levels.values[0], self.matrix.mass
+        slope = self._evaluate(t, y).copy()
+        nudge = slope / abs(slope).max() * 1e-7 * (self._peak or 1.0)
+        inertia = nudge @ (nudge if mass is None else mass @ nudge)
+        if not inertia > 0:
+            return 0.0
+        rate = float(nudge @ (self._evaluate(t, y + nudge) - slope) / inertia)
+        return rate if math.isfinite(rate) else 0.0
+
+    def _watch_for_blow_up(self, t: float, error: float) -> None:
+        """Steps shrink to nothing at a jump of f too, but there y has not grown on the way."""
+        tau = t - self.levels.t
+        if tau > 1e-6 * abs(t):
+            self._calm_peak = self._peak
+        elif error > 1 and tau < 4 * RESOLUTION * abs(t):
+            if self._peak > 10 * self._calm_peak > 0:
+                cause = f"the solution blows up, past {self._peak:.3g} (residual {error:.3g})"
+                raise StepFailure(cause, hopeless=True)
+            self._calm_peak = math.inf
 
     def _evaluate(self, t: float, y: Array) -> Array:
         self.evaluations += 1

@@ -122,6 +122,9 @@ class Flow:
         assert isinstance(self.setup.steps, Adaptive)
         return speed * self.setup.steps.rtol / self._step_tol(self.extremes)
 
+    def growth(self, t: float) -> float:
+        return self.operators.law.growth
+
     def field_at(self, t: float, out: Array) -> None:
         """φ at a time within the newest steps, by the scheme's own quadratic."""
         flat, operators = out.reshape(-1), self.operators

@@ -17,9 +17,8 @@ _MOST_SNAPSHOTS = 5
 
 
 def summary(record: Record[Any], *, on_screen: bool = False) -> Figure:
-    with style.drawing(11.4, 5.8, on_screen=on_screen) as figure:
-        # Every run draws this figure, and fitting a layout would take most of that time.
-        figure.set_layout_engine("none")
+    # Every run draws this figure, and fitting a layout would take most of that time.
+    with style.drawing(11.4, 5.8, fitted=False, on_screen=on_screen) as figure:
         frame = {"left": 0.07, "right": 0.91, "bottom": 0.59, "top": 0.95, "wspace": 0.08}
         fields.draw_snapshots(figure, record, fields.chosen(record, _MOST_SNAPSHOTS), frame)
         frame |= {"right": 0.98, "bottom": 0.08, "top": 0.49, "wspace": 0.27}

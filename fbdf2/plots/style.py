@@ -30,14 +30,17 @@ _STYLE: Any = {
 
 
 @contextmanager
-def drawing(width: float, height: float, *, on_screen: bool = False) -> Iterator[Figure]:
+def drawing(
+    width: float, height: float, *, fitted: bool = True, on_screen: bool = False
+) -> Iterator[Figure]:
+    options: Any = {"figsize": (width, height), "layout": "constrained" if fitted else "none"}
     with matplotlib.rc_context(_STYLE):
         if on_screen:
             from matplotlib import pyplot
 
-            yield pyplot.figure(figsize=(width, height), layout="constrained")
+            yield pyplot.figure(**options)
         else:
-            yield Figure((width, height), layout="constrained")
+            yield Figure(**options)
 
 
 @contextmanager

@@ -1,0 +1,46 @@
+"""The public interface."""
+
+import fbdf2.theory as theory
+from fbdf2._errors import ConvergenceError, EnergyLawWarning
+from fbdf2.fractional.derivative import History, caputo
+from fbdf2.fractional.fode import solve_fode
+from fbdf2.fractional.soe import sum_of_exponentials
+from fbdf2.fractional.steps import Adaptive, RateAdaptive, graded_mesh
+from fbdf2.phasefield.models import (
+    AllenCahn,
+    CahnHilliard,
+    GradientFlow,
+    PhaseFieldCrystal,
+    SwiftHohenberg,
+)
+from fbdf2.phasefield.potentials import DoubleWell, FloryHuggins, Polynomial, Potential
+from fbdf2.simulation import Simulation, solve
+from fbdf2.solution import Solution, load
+from fbdf2.space.grid import Grid
+
+__all__ = [
+    "Adaptive",
+    "AllenCahn",
+    "CahnHilliard",
+    "ConvergenceError",
+    "DoubleWell",
+    "EnergyLawWarning",
+    "FloryHuggins",
+    "GradientFlow",
+    "Grid",
+    "History",
+    "PhaseFieldCrystal",
+    "Polynomial",
+    "Potential",
+    "RateAdaptive",
+    "Simulation",
+    "Solution",
+    "SwiftHohenberg",
+    "caputo",
+    "graded_mesh",
+    "load",
+    "solve",
+    "solve_fode",
+    "sum_of_exponentials",
+    "theory",
+]
