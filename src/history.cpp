@@ -55,7 +55,7 @@ FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t len
     FBDF2_VISIT(2, p2)
     FBDF2_VISIT(3, p3)
 #undef FBDF2_VISIT
-        rest[i] = sum;
+    rest[i] = sum;
   }
   const double found[] = {p0, p1, p2, p3};
   for (int l = 0; l < kCount; ++l) products[l] += found[l];

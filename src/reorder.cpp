@@ -137,6 +137,11 @@ void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
     if (forward) {  // the transform is periodic
       std::copy_n(own, 2, own + n2_);
       std::copy_n(other, 2, other + n2_);
+    } else {  // like FFTW's c2r, ignore what no real field can hold
+      for (size_t k : {size_t{0}, n2_}) {
+        const double real = (own[k] + other[k]) / 2, imag = (own[k + 1] - other[k + 1]) / 2;
+        own[k] = other[k] = real, own[k + 1] = imag, other[k + 1] = -imag;
+      }
     }
     blend(own, other + n2_, mirror_real_.data(), mirror_imag_.data(), forward ? 1 : -1,
           (own == other ? n2_ / 4 : n2_ / 2) + 1);

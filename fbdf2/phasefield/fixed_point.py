@@ -4,6 +4,8 @@ import math
 import sys
 from collections.abc import Sequence
 
+import numpy as np
+
 from fbdf2._arrays import Array
 from fbdf2.phasefield.operators import Operators, Step, Workspace
 
@@ -63,12 +65,26 @@ def iterate(
                 change <= rounding
                 or change * _amplification(curvature, shift, convexity) <= step.tol
             ):
+                if operators.convexity(step.B0 / 4) + shift < 0:
+                    _retake_difference(operators, step, work)
                 return -depth, high
         if sweep >= 4 and square > _STALLED**2 * products[-5][0]:
             return None
         weights = _anderson_weights(products)
         terms = images[: len(weights)]
     return None
+
+
+def _retake_difference(operators: Operators, step: Step, work: Workspace) -> None:
+    """Take ŵ from the field itself.
+
+    A half spectrum has entries that no real field can see. The shift enters their linear part but
+    not their force, so under a strongly negative one their rounding errors would grow.
+    """
+    team, transform = operators.team, operators.transform
+    team.combine([1, -1], [work.fields[0], step.old], transform.field)
+    transform.forward()
+    np.copyto(work.difference, transform.spectrum, where=operators.mobility > 0)
 
 
 def _amplification(curvature: tuple[float, float], shift: float, convexity: float) -> float:

@@ -10,10 +10,11 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
+from fbdf2.phasefield.jacobian import Jacobian, NotConvex
 from fbdf2.phasefield.operators import Operators, Step, Workspace
+from fbdf2.phasefield.potentials import WithBarrier
 
-_MOST_ITERATIONS = 200
-_MOST_KRYLOV_ITERATIONS = 1000
+_MOST_ITERATIONS = 500
 _MOST_HALVINGS = 60
 
 
@@ -21,40 +22,84 @@ class Newton:
     def __init__(self, operators: Operators, step: Step, work: Workspace) -> None:
         self._operators, self._step, self._team = operators, step, operators.team
         self._w = work.difference
-        self._phi, self._curvature, self._trial = work.fields
+        self._phi, self._force, self._trial = work.fields
         self._correction, self._residual, self._direction = work.scratch_spectra
-        self._convexity = operators.convexity(step.B0)
-        self._diagonal = np.empty_like(self._w)
+        self._jacobian = Jacobian(operators, step.B0, self._force, self._trial)
         self._size = math.nan  # of the newest correction, or of the first residual
+        self._size_per_norm = 0.0
+        self._crowding = 0.0  # the largest share of its way to the wall that it takes a point
         self.iterations = 0
 
     def solve(self, predictor: tuple[list[float], list[Array]]) -> tuple[float, float]:
         """Returns the extremes of φ, or raises StepFailure."""
-        with np.errstate(all="ignore"):  # non-finite values are looked for where they matter
-            self._start(predictor)
-            error_per_norm = stagnant = 0.0
-            while self.iterations < _MOST_ITERATIONS and stagnant < 8:
-                self.iterations += 1
-                norm = self._linearise()
-                # Solve loosely far from the root, and no better than tol needs close to it.
-                expected = error_per_norm * norm
-                accuracy = max(expected, 0.1 * self._step.tol / expected) if expected else 0.01
-                self._conjugate_gradients(min(max(accuracy, 1e-4), 0.03))
-                move = self._operators.to_field(self._correction)
-                low, high = self._operators.extremes(move)
-                size, previous = max(-low, high), self._size
-                self._size, error_per_norm = size, size / norm if norm else 0.0
-                length = self._line_search(move)
-                self._team.combine([1, length], [self._w, self._correction], self._w)
-                self._team.combine([1, length], [self._phi, move], self._phi)
-                if size <= self._step.tol and length == 1:
-                    return self._operators.extremes(self._phi)
-                stagnant += length == 1 and size > previous / 2 and size < 1e-9 * self._amplitude
-        if stagnant >= 8:
+        try:
+            with np.errstate(all="ignore"):  # non-finite values are looked for where they matter
+                self._start(predictor)
+                self._descend()
+        except NotConvex:
+            bound = self._operators.law.longest_step(ratio=0)
+            cause = f"it is not uniquely solvable, as steps up to {bound:.3g} always are"
+            raise self._failure(cause) from None
+        return self._operators.extremes(self._phi)
+
+    def _descend(self) -> None:
+        tol, stagnant, blocked = self._step.tol, 0, 0
+        while True:
+            previous, length = self._size, self._iterate()
+            if self._size <= tol and length == 1:
+                return
+            stagnant += length == 1 and previous / 2 < self._size < 1e-9 * self._amplitude
+            if stagnant == 8:
+                raise self._failure(f"rounding errors exceed tol = {tol:.3g}; raise tol", True)
+            blocked += length < 0.2 < self._crowding
+            if blocked == 3:
+                blocked += 1
+                self._approach_from_inside()
+
+    def _approach_from_inside(self) -> None:
+        """Start anew from a flat field and follow a fading barrier, as interior-point methods do.
+
+        Otherwise the points nearest the wall can block the moves of all others.
+        """
+        operators, potential = self._operators, self._operators.potential
+        np.negative(self._step.old_spectrum, out=self._correction)
+        if math.isinf(self._place(self._correction)):
+            self._place(self._w)
+            return
+        self._w[:] = self._correction
+        try:
+            for strength in 4.0 ** -np.arange(26):
+                operators.potential = WithBarrier(potential, strength)
+                while self._iterate() < 1 or self._crowding > 0.5:
+                    pass
+                if strength < 0.01 * (
+                    potential._wall - max(map(abs, operators.extremes(self._phi)))
+                ):
+                    return
+        finally:
+            operators.potential = potential
+
+    def _iterate(self) -> float:
+        """Take one Newton step, and return its share of the full one."""
+        if self.iterations == _MOST_ITERATIONS:
             raise self._failure(
-                f"rounding errors exceed tol = {self._step.tol:.3g}; raise tol", True
+                f"Newton's method has not converged in {self.iterations} iterations"
             )
-        raise self._failure(f"Newton's method has not converged in {self.iterations} iterations")
+        self.iterations += 1
+        norm = self._linearise()
+        # Solve loosely far from the root, and no better than tol needs close to it.
+        expected = self._size_per_norm * norm
+        accuracy = (
+            min(max(expected, 0.1 * self._step.tol / expected, 1e-4), 0.03) if expected else 0.01
+        )
+        descent = self._jacobian.solve(self._residual, self._direction, accuracy, self._correction)
+        move = self._operators.to_field(self._correction)
+        self._size = max(map(abs, self._operators.extremes(move)))
+        self._size_per_norm = self._size / norm if norm else 0.0
+        length = self._line_search(move, descent)
+        self._team.combine([1, length], [self._w, self._correction], self._w)
+        self._team.combine([1, length], [self._phi, move], self._phi)
+        return length
 
     def _failure(self, cause: str, hopeless: bool = False) -> StepFailure:
         return StepFailure(f"{cause} (residual {self._size:.3g})", hopeless=hopeless)
@@ -90,10 +135,7 @@ class Newton:
         return total if math.isfinite(total) else math.inf
 
     def _linearise(self) -> float:
-        """Set the residual and the Jacobian at φ, and return the preconditioned residual's norm.
-
-        The Jacobian is diagonal + m·curvature, where `curvature` is F″ less its mean.
-        """
+        """Set the residual and the Jacobian at φ, and return the preconditioned residual's norm."""
         operators, step, residual = self._operators, self._step, self._residual
         operators.force([1.0], [self._phi], self._phi, -operators.lift, step.old)
         np.add(step.old_spectrum, self._w, out=residual)
@@ -102,82 +144,43 @@ class Newton:
         residual *= operators.mobility
         self._team.combine([-1, -step.B0, -1], [residual, self._w, step.rest], residual)
 
-        self._curvature[:] = operators.potential._evaluate("d2F", self._phi)
-        mean = operators.ranks.sum([float(self._curvature.sum())])[0] / operators.points
-        self._curvature -= mean
-        np.add(operators.linear, mean + operators.lift, out=self._diagonal)
-        self._diagonal *= operators.mobility
-        self._diagonal += step.B0
-        guess = np.divide(residual, self._diagonal, out=self._direction)
-        square = operators.inner(residual, guess)
         if self.iterations == 1:
-            self._size = math.sqrt(abs(operators.inner(residual, residual)))
+            self._size = math.sqrt(operators.inner(residual, residual))
+
+        self._jacobian.place(self._phi)
+        square = self._jacobian.precondition(residual, self._direction)
         if not math.isfinite(square):
             raise self._failure("the potential or its derivatives are not finite on the field")
-        if self._convexity + mean <= 0:
-            raise self._not_convex()
-        return math.sqrt(square)
+        return math.sqrt(abs(square))
 
-    def _not_convex(self) -> StepFailure:
-        bound = self._operators.law.longest_step()
-        return self._failure(f"it is not uniquely solvable, as steps up to {bound:.3g} always are")
-
-    def _conjugate_gradients(self, accuracy: float) -> None:
-        """Solve Jacobian·correction = residual, to a relative `accuracy`."""
-        operators, team, transform = self._operators, self._team, self._operators.transform
-        correction, residual, direction = self._correction, self._residual, self._direction
-        correction[:] = 0
-        self._descent = 0.0  # −dQ along the correction
-        square = operators.inner(residual, direction)
-        target = accuracy**2 * square
-        for _ in range(_MOST_KRYLOV_ITERATIONS):
-            if square <= target:
-                return
-            field = operators.to_field(direction)
-            field *= self._curvature
-            transform.forward()
-            image = transform.spectrum
-            image *= operators.mobility
-            image += self._diagonal * direction
-            bend = operators.inner(direction, image)
-            if not bend > 0:
-                raise self._not_convex()
-            length = square / bend
-            self._descent += length * square
-            team.combine([1, length], [correction, direction], correction)
-            team.combine([1, -length], [residual, image], residual)
-            guess = np.divide(residual, self._diagonal, out=image)
-            square, previous = operators.inner(residual, guess), square
-            team.combine([1, square / previous], [guess, direction], direction)
-
-    def _line_search(self, move: Array) -> float:
+    def _line_search(self, move: Array, descent: float) -> float:
         """A step length along `move` that stays inside the potential's wall and lowers Q.
 
-        It compares slopes, which keep their accuracy near the minimum where Q itself does not.
+        `descent` is −dQ along it. Slopes keep their accuracy near the minimum, where Q does not.
         """
         operators, potential, phi = self._operators, self._operators.potential, self._phi
         length = 1.0
         if math.isfinite(potential._wall):
             room = potential._wall - np.sign(move) * phi
-            crowding = operators.ranks.max([float(np.max(abs(move) / room))])[0]
-            length = min(length, 0.95 / crowding) if crowding else length
+            self._crowding = operators.ranks.max([float(np.max(abs(move) / room))])[0]
+            length = 0.95 / max(self._crowding, 0.95)
 
         linear_part = operators.mobility * operators.linear
         linear_part += self._step.B0
         linear_part *= self._correction
         bend = operators.inner(self._correction, linear_part)
         del linear_part
-        self._curvature[:] = potential._evaluate("dF", phi)  # no longer needed as such
+        self._force[:] = potential._evaluate("dF", phi)
 
         def slope(length: float) -> float:
             self._team.combine([1, length], [phi, move], self._trial)
             if not operators.inside(*operators.extremes(self._trial)):
                 return math.inf
-            parts = [potential._evaluate("dF", self._trial), self._curvature, move]
+            parts = [potential._evaluate("dF", self._trial), self._force, move]
             self._team.combine([1, -1, operators.lift * length], parts, self._trial)
             self._trial *= move
             pointwise = operators.ranks.sum([float(self._trial.sum())])[0]
-            return length * bend - self._descent + operators.cell * pointwise
+            return length * bend - descent + operators.cell * pointwise
 
         far = slope(length)
         if self._size <= 1e-9 * self._amplitude and math.isfinite(far):
@@ -185,7 +188,7 @@ class Newton:
         for _ in range(_MOST_HALVINGS):
             near = slope(length / 2)
             # A convex Q has changed by at most length/2·(near + far).
-            if near + far <= -1e-4 * self._descent:
+            if near + far <= -1e-4 * descent:
                 return length
             length, far = length / 2, near
         raise self._failure("no Newton step lowers the energy inside the potential's domain")

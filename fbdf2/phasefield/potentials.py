@@ -172,3 +172,19 @@ class FloryHuggins(Potential):
 
     def _curvature_range(self, low: float, high: float) -> tuple[float, float]:
         return self._curvature(min(max(low, 0.0), high)), self._curvature(max(-low, high))
+
+
+class WithBarrier(Potential):
+    """A potential with a wall at ±w, plus −strength·ln(w² − φ²)."""
+
+    def __init__(self, potential: Potential, strength: float) -> None:
+        self._wall = wall = potential._wall
+
+        def room(phi: Any) -> Any:
+            return (wall - phi) * (wall + phi)
+
+        self.F = lambda phi: potential.F(phi) - strength * np.log(room(phi))
+        self.dF = lambda phi: potential.dF(phi) + 2 * strength * phi / room(phi)
+        self.d2F = lambda phi: (
+            potential.d2F(phi) + 2 * strength * (wall**2 + phi**2) / room(phi) ** 2
+        )
