@@ -64,7 +64,8 @@ def _from_hdf5(path: Path, grid: Grid, variable: str | None, column_major: bool)
         if hdf.title(file) == hdf.SOLUTION:
             return _last_of_run(path, grid)
         own = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
-        dataset = _choose({name: file[name] for name in own}, grid, variable, column_major)
+        arrays = {name: file[name] for name in own if not getattr(file[name], "is_scale", False)}
+        dataset = _choose(arrays, grid, variable, column_major)
         if dataset.dtype.names:
             raise ValueError("the field must be real, got complex or compound values")
         if {"scale_factor", "add_offset"} & dataset.attrs.keys():

@@ -1,0 +1,65 @@
+"""Run under mpiexec: each rank compares its block with a serial run of its own."""
+
+import sys
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import fbdf2
+
+WORLD = MPI.COMM_WORLD
+MODEL = fbdf2.CahnHilliard(0.6, 0.2, 0.3, source=lambda t, x, *_: 0.1 * t * np.cos(x))
+
+
+def both(model, shape, boundary, t_end, **options):
+    grids = [fbdf2.Grid(shape, boundary=boundary, comm=comm) for comm in (WORLD, None)]
+    return [fbdf2.solve(model, grid, grid.random(0.9, seed=3), t_end, **options) for grid in grids]
+
+
+def assert_match(spread, serial):
+    np.testing.assert_array_equal(spread.phi[0], serial.phi[0][spread.grid.block])
+    np.testing.assert_allclose(spread.phi, serial.phi[:, *spread.grid.block], rtol=0, atol=1e-10)
+    for name in ("energy", "modified_energy", "mass"):
+        np.testing.assert_allclose(spread.log[name], serial.log[name], rtol=1e-10, atol=1e-10)
+    assert WORLD.allreduce(spread.phi.size) == serial.phi.size
+
+
+def compare():
+    for boundary in ("periodic", "neumann"):
+        # On four ranks the last shape needs pencils.
+        for shape in [(13, 11), (7, 5, 6), (3, 5, 7)]:
+            spread, serial = both(
+                MODEL, shape, boundary, 0.3, steps=fbdf2.graded_mesh(0.3, 6, 2), save_at=[0.1]
+            )
+            assert_match(spread, serial)
+        spread.save("solution.nc")
+        assert_match(spread, fbdf2.load("solution.nc"))
+
+        walled = fbdf2.AllenCahn(
+            0.6, 1, 0.05, potential=fbdf2.FloryHuggins(0.3, 1), conserve_mass=True
+        )
+        spread, serial = both(walled, (9, 10), boundary, 2, steps=1)
+        assert spread.stats.newton_iterations > 0
+        assert_match(spread, serial)
+
+    spread, serial = both(fbdf2.CahnHilliard(0.6, 0.2, 0.3), (13, 11), "periodic", 1)
+    assert (
+        spread.stats.steps == pytest.approx(serial.stats.steps, 0.01) and serial.stats.steps > 100
+    )
+
+    with pytest.raises(ValueError, match="phi0 must be finite"):
+        fbdf2.Simulation(MODEL, spread.grid, np.nan if WORLD.rank == 1 else 0)
+
+
+def fail_on_one_rank():
+    def source(t, x, y):
+        return 1 / (WORLD.rank != 1 or t < 0.3)
+
+    fbdf2.solve(
+        fbdf2.AllenCahn(0.5, 1, 1, source=source), fbdf2.Grid((8, 8), comm=WORLD), 0, 1, steps=0.1
+    )
+
+
+if __name__ == "__main__":
+    {"compare": compare, "fail": fail_on_one_rank}[sys.argv[1]]()

@@ -1,0 +1,84 @@
+"""Steps that the fixed point alone cannot solve."""
+
+import numpy as np
+import pytest
+from reference import Spectral, assert_energy_law
+
+import fbdf2
+
+
+def longest_first_step(model, grid):
+    """Nearly the longest, from check_mesh."""
+    low, high = 1e-30, 1e6
+    while high > 1.001 * low:
+        middle = np.sqrt(low * high)
+        low, high = (
+            (middle, high)
+            if fbdf2.theory.check_mesh([0, middle], model, grid).ok
+            else (low, middle)
+        )
+    return low
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "neumann"])
+@pytest.mark.parametrize(
+    ("model", "amplitude"),
+    [
+        (fbdf2.CahnHilliard(0.3, 1, 0.05), 1),
+        (fbdf2.CahnHilliard(1, 1, 0.05), 3),
+        (fbdf2.AllenCahn(0.7, 1, 0.02), 1),
+        (fbdf2.AllenCahn(0.7, 1, 0.02, conserve_mass=True), 1),
+        (fbdf2.PhaseFieldCrystal(0.5, 0.5), 30),
+        (fbdf2.CahnHilliard(1, 0.1, 0.1, potential=fbdf2.FloryHuggins(0.3, 1)), 0.999),
+        (fbdf2.CahnHilliard(0.8, 0.1, 0.05, potential=fbdf2.FloryHuggins(0.15, 1)), 1 - 1e-9),
+    ],
+)
+def test_the_longest_solvable_steps_converge_from_rough_data(model, amplitude, boundary):
+    grid = fbdf2.Grid((32, 30), boundary=boundary)
+    t = longest_first_step(model, grid) * np.arange(4)
+    phi0 = amplitude * np.clip(grid.random(1.5, seed=1), -1, 1)
+    solution = fbdf2.solve(model, grid, phi0, t[-1], steps=t, save_at=t)
+    assert solution.stats.newton_iterations > 0
+    assert max(Spectral(grid).step_residuals(model, solution.phi, t)) < 1e-6
+    assert solution.stats.sweeps < 15_000
+
+
+def test_rounding_errors_do_not_grow_unseen_in_the_half_spectrum():
+    """For small α the field stays where F″ is negative, which the solver's shift follows."""
+    grid, model = fbdf2.Grid((32, 32)), fbdf2.CahnHilliard(0.05, 0.16, 0.2)
+    t = np.linspace(0, 1e-3, 201)
+    solution = fbdf2.solve(model, grid, grid.random(1e-3, seed=0), t[-1], steps=t, save_at=t)
+    np.testing.assert_allclose(
+        solution.log.energy, [Spectral(grid).energy(model, phi) for phi in solution.phi], 1e-13
+    )
+
+
+def test_beyond_solvability_a_mesh_raises_and_an_adaptive_run_shortens_the_step():
+    grid, model = fbdf2.Grid((32, 32)), fbdf2.CahnHilliard(0.8, 1, 0.1)
+    phi0 = grid.random(0.01, seed=0)
+    with pytest.raises(
+        fbdf2.ConvergenceError, match=r"t = 0\.002 to 1 .*solvable.*residual.*Adaptive"
+    ) as caught:
+        fbdf2.solve(model, grid, phi0, 1, steps=[0, 0.001, 0.002, 1], save_at=[0.0015, 0.5])
+    assert caught.value.solution.t.tolist() == [0, 0.0015, 0.002]
+    steps = fbdf2.Adaptive(1e-2, first_step=0.5, certify=False)
+    solution = fbdf2.solve(model, grid, phi0, 1, steps=steps)
+    assert solution.stats.rejected > 0 and solution.log.tau[1] < 0.1
+    assert_energy_law(
+        fbdf2.solve(model, grid, phi0, 1, steps=fbdf2.Adaptive(1e-2, first_step=0.5)).log
+    )
+
+
+def test_a_tolerance_below_rounding_raises():
+    grid = fbdf2.Grid((32, 32))
+    with pytest.raises(fbdf2.ConvergenceError, match="raise tol"):
+        fbdf2.solve(
+            fbdf2.AllenCahn(0.5, 1, 0.02), grid, grid.random(1, seed=0), 1, steps=1, tol=1e-30
+        )
+
+
+def test_a_source_that_turns_nan_raises_with_the_run_so_far():
+    model = fbdf2.AllenCahn(0.5, 1, 0.2, source=lambda t, x: np.nan if t > 0.55 else 0)
+    with pytest.raises(fbdf2.ConvergenceError, match="source is not finite") as caught:
+        fbdf2.solve(model, fbdf2.Grid(8), np.sin, 1, steps=0.1)
+    assert caught.value.solution.t[-1] == 0.5 and np.isfinite(caught.value.solution.phi).all()

@@ -1,0 +1,167 @@
+import pickle
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from reference import assert_same_run
+
+import fbdf2
+
+VERSION_1 = Path(__file__).parent / "version-1"
+MODEL = fbdf2.CahnHilliard(0.5, 0.16, 0.2)
+GRID = fbdf2.Grid((12, 9), (6, 5), origin=(0, -1))
+COSINE = fbdf2.Potential(np.cos, lambda u: -np.sin(u), lambda u: -np.cos(u), min_curvature=-1)
+
+
+def simulation(model=MODEL, grid=GRID, **options):
+    return fbdf2.Simulation(model, grid, grid.random(0.5, seed=0), **options)
+
+
+@pytest.mark.parametrize(
+    "grid", [fbdf2.Grid(7), GRID, fbdf2.Grid((3, 4, 5), boundary="neumann")], ids=repr
+)
+@pytest.mark.parametrize(
+    "model",
+    [
+        MODEL,
+        fbdf2.SwiftHohenberg(1, 0.2),
+        fbdf2.AllenCahn(0.3, 1, 0.2, potential=fbdf2.FloryHuggins(0.5, 1), conserve_mass=True),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_solution_comes_back_whole(model, grid):
+    solution = fbdf2.solve(model, grid, grid.random(0.5, seed=0), 1, steps=0.1, save_at=[0.33])
+    solution.save("φ.nc")
+    for copy in (fbdf2.load("φ.nc"), pickle.loads(pickle.dumps(solution))):
+        assert_same_run(copy, solution)
+        assert (copy.model, copy.grid) == (model, grid)
+    with xarray.open_dataset("φ.nc") as dataset:
+        xarray.testing.assert_identical(dataset, solution.to_xarray())
+        assert dataset.phi.dims == ("t", "x", "y", "z")[: len(grid.shape) + 1]
+        np.testing.assert_array_equal(dataset.phi.sel(t=0.33), solution.phi[1])
+        np.testing.assert_array_equal(dataset.x, grid.coords[0].ravel())
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [None, fbdf2.RateAdaptive(100), 0.05, fbdf2.graded_mesh(2, 50, 2)],
+    ids=["adaptive", "rate", "uniform", "mesh"],
+)
+@pytest.mark.parametrize("alpha", [0.5, 1])
+def test_a_checkpoint_at_any_step_goes_on_with_the_same_bits(steps, alpha):
+    model = fbdf2.CahnHilliard(alpha, 0.16, 0.2)
+    unbroken, broken = simulation(model, steps=steps), simulation(model, steps=steps)
+    for n in range(40):
+        if n in (0, 1, 2, 3, 9, 31):
+            broken.save("state.h5")
+            broken = fbdf2.Simulation.load("state.h5")
+        unbroken.step()
+        broken.step()
+    unbroken.advance(2)
+    broken.advance(2)
+    assert_same_run(broken, unbroken)
+
+
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [
+        (fbdf2.AllenCahn(0.5, 1, 0.2, source=lambda t, x, y: t * x), "source"),
+        (
+            fbdf2.GradientFlow(0.5, mobility=np.sqrt, linear=np.square, potential=COSINE),
+            "mobility, linear, potential.F",
+        ),
+    ],
+)
+def test_python_functions_are_not_stored(model, names):
+    original = simulation(model, steps=0.1)
+    original.advance(0.5)
+    original.save("state.h5")
+    with pytest.raises(ValueError, match=f"{names}.*model="):
+        fbdf2.Simulation.load("state.h5")
+    with pytest.raises(ValueError, match="model must be the one"):
+        fbdf2.Simulation.load("state.h5", model=MODEL)
+    resumed = fbdf2.Simulation.load("state.h5", model=model)
+    original.advance(1)
+    resumed.advance(1)
+    assert_same_run(resumed, original)
+
+    fbdf2.solve(model, GRID, 0.1, 0.2, steps=0.1).save("solution.nc")
+    fbdf2.load("solution.nc").save("solution.nc")
+    loaded = fbdf2.load("solution.nc")
+    assert loaded.model.alpha == 0.5
+    with pytest.raises(ValueError, match="was not stored"):
+        fbdf2.solve(loaded.model, GRID, 0.1, 1)
+
+
+def test_version_1_files_open_and_go_on():
+    """They hold this run to t = 1, and must never be written anew."""
+    model = fbdf2.CahnHilliard(0.5, 0.16, 0.2)
+    grid = fbdf2.Grid((8, 6))
+    fresh = fbdf2.Simulation(model, grid, grid.random(0.5, seed=0), steps=0.05)
+    fresh.advance(1)
+    solution = fbdf2.load(VERSION_1 / "solution.nc")
+    assert (solution.model, solution.grid, solution.t.tolist()) == (model, grid, [0, 0.5, 1])
+    np.testing.assert_allclose(solution.phi[-1], fresh.phi, atol=1e-10)
+    np.testing.assert_allclose(solution.log.modified_energy, fresh.log.modified_energy, 1e-10)
+
+    resumed = fbdf2.Simulation.load(VERSION_1 / "checkpoint.h5")
+    fresh.advance(3)
+    resumed.advance(3)
+    np.testing.assert_allclose(resumed.phi, fresh.phi, atol=1e-10)
+    np.testing.assert_allclose(resumed.log.modified_energy, fresh.log.modified_energy, 1e-10)
+
+
+def test_a_version_1_folder_resumes(command, no_pictures):
+    shutil.copytree(VERSION_1, "old")
+    command("resume", "old", "--t-end", 2)
+    assert fbdf2.load("old").t.tolist() == [0, 0.5, 1, 2]
+
+
+def test_a_version_1_adaptive_checkpoint_goes_on():
+    resumed = fbdf2.Simulation.load(VERSION_1 / "adaptive.h5")
+    resumed.advance(3)
+    grid = fbdf2.Grid(15, boundary="neumann")
+    fresh = fbdf2.solve(fbdf2.AllenCahn(0.7, 1, 0.3), grid, np.cos, 3)
+    np.testing.assert_allclose(resumed.phi, fresh.phi[-1], atol=1e-4)
+    assert resumed.log.certified.all()
+
+
+each_file = pytest.mark.parametrize(
+    ("name", "load"), [("solution.nc", fbdf2.load), ("checkpoint.h5", fbdf2.Simulation.load)]
+)
+
+
+@each_file
+def test_a_newer_format_is_refused_by_name(name, load):
+    with h5py.File(shutil.copy(VERSION_1 / name, name), "r+") as file:
+        file.attrs.update(format_version=99, fbdf2_version="7.0")
+    with pytest.raises(ValueError, match=f"{name}.*version 99.*fbdf2 7.0.*Upgrade"):
+        load(name)
+
+
+@each_file
+def test_other_and_cut_files_are_refused(name, load):
+    whole = (VERSION_1 / name).read_bytes()
+    other = (VERSION_1 / ({"solution.nc", "checkpoint.h5"} - {name}).pop()).read_bytes()
+    for data in (b"", b"text", whole[: len(whole) // 2], other, pickle.dumps(MODEL)):
+        Path(name).write_bytes(data)
+        with pytest.raises(ValueError, match=f"{name}: .*not an fbdf2"):
+            load(name)
+
+
+@pytest.mark.parametrize("dataset", ["header", "levels/1", "history/7", "spectrum", "log/energy"])
+def test_a_flipped_bit_in_a_checkpoint_is_found(dataset):
+    with h5py.File(shutil.copy(VERSION_1 / "checkpoint.h5", "state.h5"), "r+") as file:
+        values = file[dataset][...]
+        values.reshape(-1).view(np.uint8)[40] ^= 1
+        file[dataset][...] = values
+    with pytest.raises(ValueError, match="checksum"):
+        fbdf2.Simulation.load("state.h5")
+
+
+def test_a_missing_folder_is_named():
+    with pytest.raises(FileNotFoundError, match=r"nowhere.state\.h5"):
+        simulation().save("nowhere/state.h5")
