@@ -105,7 +105,8 @@ def test_importing_loads_no_other_library_and_changes_nothing():
     script = """
 import os, signal, sys, threading, warnings, numpy
 def state():
-    return dict(os.environ), warnings.filters[:], numpy.geterr(), threading.active_count(), signal.getsignal(2), os.listdir()
+    settings = dict(os.environ), warnings.filters[:], numpy.geterr(), signal.getsignal(2)
+    return settings, threading.active_count(), os.listdir()
 before, modules = state(), set(sys.modules)
 from fbdf2 import *
 assert state() == before and sys.float_info.min / 2 > 0

@@ -79,7 +79,12 @@ def test_models_from_formulas(command):
         mobility = 1
         linear = "0.25*k2"
         source = "t*sin(x)"
-        potential = {name = "custom", F = "(phi^2-1)^2/4", dF = "phi^3-phi", d2F = "3*phi^2-1", min_curvature = -1}
+        [model.potential]
+        name = "custom"
+        F = "(phi^2 - 1)^2/4"
+        dF = "phi^3 - phi"
+        d2F = "3*phi^2 - 1"
+        min_curvature = -1
     """)
     command("run", "case.toml", "--set", "time.t_end=0.5")
     command("resume", "case-run", "--t-end", 1)
@@ -176,8 +181,8 @@ def test_snapshots_do_not_pile_up_in_memory(command):
         finally:
             tracemalloc.stop()
 
-    assert peak(0.5) + 10 * 8 * 128**2 > peak(0.02)
-    assert fbdf2.load("case-run").t.size == 52
+    assert peak(0.5) + 10 * 8 * 128**2 > peak(0.04)
+    assert fbdf2.load("case-run").t.size == 27
 
 
 @pytest.mark.parametrize("name", built_in_cases())

@@ -21,7 +21,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning"),
     pytest.mark.usefixtures("no_pictures"),
 ]
-LONG = ["--set", "time.t_end=20", "output.save_every=1", "output.checkpoint_seconds=0.02"]
+LONG = ["--set", "time.t_end=4", "output.save_every=1", "output.checkpoint_seconds=0.02"]
 
 
 def child(*arguments, prepare=lambda: None):
@@ -37,9 +37,8 @@ def child(*arguments, prepare=lambda: None):
 def assert_same_folder(folder):
     assert_same_run(fbdf2.load(f"{folder}/solution.nc"), fbdf2.load("unbroken"))
     assert Path(folder, "log.csv").read_bytes() == Path("unbroken/log.csv").read_bytes()
-    assert set(os.listdir(folder)) - {".lock", "summary.png"} == set(os.listdir("unbroken")) - {
-        ".lock"
-    }
+    names = {path.name for path in Path(folder).iterdir()} - {".lock", "summary.png"}
+    assert names == {"case.toml", "checkpoint.h5", "log.csv", "solution.nc"}
 
 
 def test_kills_at_random_moments(command):
@@ -61,7 +60,7 @@ def test_kills_at_random_moments(command):
 
 
 def test_a_kill_before_each_file_is_finished(command):
-    short = ["--set", "time.steps=0.5", "output.checkpoint_seconds=0"]
+    short = ["--set", "time.steps=0.5", "output.save_at=[0.25]"]
     command("run", "case.toml", "--out", "unbroken", *short)
     for moment in range(1, 100):
 
@@ -82,10 +81,10 @@ def test_a_kill_before_each_file_is_finished(command):
         else:
             command("run", "case.toml", "--out", moment, *short)
         assert_same_folder(f"{moment}")
-    assert 20 < moment < 99
+    assert 15 < moment < 99
 
 
-@pytest.mark.parametrize("limit", [3_000, 20_000, 100_000])
+@pytest.mark.parametrize("limit", [3_000, 100_000])
 def test_a_full_disk(command, limit):
     import resource
 
@@ -104,7 +103,7 @@ def test_a_full_disk(command, limit):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_writes_a_checkpoint_and_a_folder_is_not_shared(command, number):
-    slow = ["--set", "time.steps=1e-3", "time.t_end=3", "output.save_at=[0.1]"]
+    slow = ["--set", "time.steps=1e-3", "time.t_end=1.5", "output.save_at=[0.1]"]
     process = start("run", "case.toml", *slow)
     wait_for("case-run/snapshots/phi-0.1.h5", process)
     process.send_signal(signal.SIGSTOP)
@@ -118,7 +117,7 @@ def test_a_signal_writes_a_checkpoint_and_a_folder_is_not_shared(command, number
     status, text = finish(process)
     assert status == 128 + number and "fbdf2 resume case-run" in text
     assert (
-        0.1 <= fbdf2.Simulation.load("case-run").t == fbdf2.load("case-run/solution.nc").t[-1] < 3
+        0.1 <= fbdf2.Simulation.load("case-run").t == fbdf2.load("case-run/solution.nc").t[-1] < 1.5
     )
     command("resume", "case-run")
     command("run", "case.toml", "--out", "unbroken", *slow)

@@ -1,0 +1,29 @@
+"""Prints the figures of docs/performance.md."""
+
+import argparse
+
+from . import footprint, general, speed
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        speed.example,
+        speed.large,
+        speed.scaling,
+        speed.variants,
+        footprint.memory,
+        footprint.mpi,
+        general.caputo,
+        general.fode,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m bench", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := [name for name in names if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]}")
+    for name in names:
+        print(f"{name}: {SECTIONS[name].__doc__}", flush=True)
+        SECTIONS[name]()

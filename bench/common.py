@@ -1,0 +1,85 @@
+"""The paper's Example 2, and ways to measure on a noisy machine."""
+
+import subprocess
+import sys
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+import fbdf2
+
+ALPHA, KAPPA, EPSILON = 0.5, 0.01, 0.05
+ROOT = Path(__file__).parent.parent
+
+
+def example_2(shape=(128, 128), potential=None, **grid_options):
+    """The model, the grid and the initial field."""
+    grid = fbdf2.Grid(shape, **grid_options)
+    model = fbdf2.CahnHilliard(ALPHA, KAPPA, EPSILON, potential=potential or fbdf2.DoubleWell())
+    return model, grid, grid.random(1e-3, seed=0)
+
+
+def by_papers_rule(shape=(128, 128), threads=1, **options):
+    return fbdf2.Simulation(
+        *example_2(shape, **options), steps=fbdf2.RateAdaptive(), threads=threads
+    )
+
+
+def timed(action):
+    """The seconds that it took, and its result."""
+    began = perf_counter()
+    result = action()
+    return perf_counter() - began, result
+
+
+def fastest(action, repeats=3):
+    return min((timed(action) for _ in range(repeats)), key=lambda entry: entry[0])
+
+
+def pair_of_transforms(shape):
+    """One r2c and one c2r transform of pyFFTW, with measured plans on one thread."""
+    import pyfftw
+
+    field = pyfftw.empty_aligned(shape)
+    spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), complex)
+    axes = tuple(range(len(shape)))
+    plans = pyfftw.FFTW(field, spectrum, axes), pyfftw.FFTW(spectrum, field, axes, "FFTW_BACKWARD")
+    field[...] = 0
+
+    def pair():
+        plans[0].execute()
+        plans[1].execute()
+
+    return pair
+
+
+def side_by_side(actions, calls, turn):
+    """The mean seconds of each action. They take turns, so that all meet the same noise."""
+    seconds = np.zeros(len(actions))
+    for done in range(0, calls, turn):
+        for i, action in enumerate(actions):
+            began = perf_counter()
+            for _ in range(min(turn, calls - done)):
+                action()
+            seconds[i] += perf_counter() - began
+    return seconds / calls
+
+
+def resident_bytes(entry="VmHWM"):
+    """This process's peak memory, or with VmRSS its present one. Linux only."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(entry))
+
+
+def in_new_process(function, *arguments, launcher=()):
+    """The numbers that a function prints. Peak memory needs a process of its own."""
+    code = f"from {function.__module__} import {function.__name__} as f; f(*{arguments!r})"
+    printed = subprocess.check_output([*launcher, sys.executable, "-c", code], cwd=ROOT, text=True)
+    return [float(word) for word in printed.split()]
+
+
+def report(what, value, *, most=None, least=None):
+    missed = (most is not None and value > most) or (least is not None and value < least)
+    target = f"<= {most:g}" if most is not None else f">= {least:g}" if least is not None else ""
+    print(f"  {what:64}{value:10.4g}  {target:10}{'MISSED' * bool(missed)}".rstrip(), flush=True)
