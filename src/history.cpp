@@ -10,10 +10,11 @@
 namespace fbdf2 {
 namespace {
 
-// One mode's part in a pass: P ← decay·P + gain·older, rest += reach·P.
+// One mode's part in a pass: P += gain·older − loss·P, rest += reach·P. A factor 1 − loss would
+// be rounded, and on a uniform mesh that error would add up.
 struct ModeUpdate {
   double* values;
-  double decay, gain, reach;
+  double loss, gain, reach;
 };
 
 struct Pass {
@@ -29,10 +30,10 @@ template <int kCount, bool kCommit>
 FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t length,
                               const double* older, const double* probe, double* rest,
                               double* products) {
-  double *values[kCount], decay[kCount], gain[kCount], reach[kCount];
+  double *values[kCount], loss[kCount], gain[kCount], reach[kCount];
   for (int l = 0; l < kCount; ++l) {
     values[l] = modes[l].values + offset;
-    decay[l] = modes[l].decay;
+    loss[l] = modes[l].loss;
     gain[l] = modes[l].gain;
     reach[l] = modes[l].reach;
   }
@@ -45,7 +46,7 @@ FBDF2_INLINE void sweep_group(const ModeUpdate* modes, size_t offset, size_t len
   if constexpr (l < kCount) {                                \
     double value = values[l][i];                             \
     if constexpr (kCommit) {                                 \
-      values[l][i] = value = decay[l] * value + gain[l] * w; \
+      values[l][i] = value += gain[l] * w - loss[l] * value; \
       product += value * v;                                  \
     }                                                        \
     sum += reach[l] * value;                                 \
@@ -171,6 +172,7 @@ double History::accept(const double* difference) {
     std::copy_n(difference, size_, array(1));
   }
   std::swap(newest_, older_);
+  for (size_t lag = 3; lag > 0; --lag) std::swap(over_[lag], over_[lag - 1]);
   at_ = {at_.t0, *trial_, {*trial_ - at_.t, at_.tau[0], at_.tau[1]}, true, at_.cutoff, 0};
   trial_.reset();
   return nonlocal;
@@ -193,18 +195,22 @@ void History::restore(const Position& position) {
   if (!possible) throw std::invalid_argument("no history can be in this state");
   trial_.reset();
   modes_.clear();
+  rates_.clear();
   at_ = position;
   if (position.modes > 0) resize_window(position.modes);
 }
 
-void History::label_modes(size_t from) {
+void History::label_modes() {
   const size_t slow = lattice_->nodes().size();
-  for (size_t l = from; l < modes_.size(); ++l) {
-    const double rate =
-        lattice_->rate(at_.cutoff + (l < slow ? 0 : static_cast<long>(l - slow) + 1));
-    modes_[l].rate = rate * (l < slow ? lattice_->nodes()[l] : 1);
-    modes_[l].weight = lattice_->weight(rate) * (l < slow ? lattice_->folded()[l] : 1);
+  rates_.clear();
+  mode_weights_.clear();
+  for (size_t l = 0; l < modes_.size(); ++l) {
+    const long j = at_.cutoff + (l < slow ? 0 : static_cast<long>(l - slow) + 1);
+    const double rate = lattice_->rate(j);
+    rates_.push_back(rate * (l < slow ? lattice_->nodes()[l] : 1));
+    mode_weights_.push_back(lattice_->weight(rate) * (l < slow ? lattice_->folded()[l] : 1));
   }
+  for (size_t lag = 0; lag < 3; ++lag) over_[lag + 1].compute(rates_, at_.tau[lag]);
 }
 
 void History::resize_window(size_t modes) {
@@ -216,7 +222,7 @@ void History::resize_window(size_t modes) {
     while (modes_.size() > before) modes_.pop_back();
     throw;
   }
-  label_modes(before);
+  if (modes != before) label_modes();
 }
 
 // All that the modes hold is at least one accepted step old. A rate that dies within that step is
@@ -235,7 +241,7 @@ void History::move_slow_end(double t) {
 
   const std::vector<double>& nodes = lattice_->nodes();
   const size_t slow = nodes.size(), freed = at_.cutoff - cutoff, targets = slow + freed;
-  std::vector<Mode> fresh;
+  std::vector<Entry> fresh;
   while (fresh.size() < freed) fresh.emplace_back(size_);
   modes_.reserve(modes_.size() + freed);
 
@@ -254,7 +260,7 @@ void History::move_slow_end(double t) {
                 std::make_move_iterator(fresh.end()));
   for (size_t l = 0; l < targets; ++l) modes_[l].square = squares[l];
   at_.cutoff = cutoff;
-  label_modes(0);
+  label_modes();
 }
 
 // Lets the older difference, whose weight the newest step has settled, into the modes, and sums
@@ -262,18 +268,17 @@ void History::move_slow_end(double t) {
 void History::sweep_modes(double tau) {
   const size_t count = modes_.size();
   const bool commit = at_.pending && count > 0;
-  const auto [newest, own, before] = at_.tau;
+  over_[0].compute(rates_, tau);
+  const auto& [trial, newest, own, before] = over_;
+  const DifferenceWeight weight(at_.tau[2] > 0 ? at_.tau[1] / at_.tau[2] : 0,
+                                commit ? at_.tau[0] / at_.tau[1] : 0);
   std::vector<ModeUpdate> updates(count);
   for (size_t l = 0; l < count; ++l) {
-    const double rate = modes_[l].rate;
-    ModeUpdate& update = updates[l];
-    update = {modes_[l].values.data(), 1, 0, modes_[l].weight * std::exp(-rate * tau)};
+    updates[l] = {modes_[l].values.data(), 0, 0, mode_weights_[l] * trial.decay[l]};
     if (!commit) continue;
-    const ExponentialMoments moments = exponential_moments(rate * own);
-    const double eta_before = moments.decay * exponential_moments(rate * before).eta;
-    update.decay = std::exp(-rate * newest);
-    update.gain = update.decay * difference_weight(moments, eta_before,
-                                                   before > 0 ? own / before : 0, newest / own);
+    updates[l].loss = newest.loss[l];
+    updates[l].gain =
+        newest.decay[l] * weight({own.a[l], own.eta[l]}, own.decay[l] * before.eta[l]);
   }
 
   const Pass pass{updates.data(), count, array(1), array(0), metric_, weights_.B1, rest_};
@@ -284,9 +289,9 @@ void History::sweep_modes(double tau) {
   });
 
   modes_square_ = 0;
-  for (size_t l = 0; l < count; ++l) {
+  for (size_t l = 0; metric_ && l < count; ++l) {
     double& square = modes_[l].square;
-    square = updates[l].decay * square + updates[l].gain * older_.square;
+    square += updates[l].gain * older_.square - updates[l].loss * square;
     for (size_t piece = 0; piece < pieces; ++piece) square += 2 * products[piece * count + l];
     modes_square_ += updates[l].reach * square;
   }

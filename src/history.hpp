@@ -55,13 +55,9 @@ class History {
     Buffer values;
     double square = 0;
   };
-  struct Mode : Entry {
-    using Entry::Entry;
-    double rate = 0, weight = 0;
-  };
 
   Entry& entry(size_t i) { return i == 0 ? newest_ : i == 1 ? older_ : modes_[i - 2]; }
-  void label_modes(size_t from);
+  void label_modes();
   void resize_window(size_t modes);
   void move_fast_end();
   void move_slow_end(double t);
@@ -76,7 +72,9 @@ class History {
   std::optional<Lattice> lattice_;  // BDF2 has no memory
   Position at_;
   Entry newest_, older_;
-  std::vector<Mode> modes_;  // the slow nodes, then the lattice from cutoff + 1 up
+  std::vector<Entry> modes_;  // the slow nodes, then the lattice from cutoff + 1 up
+  std::vector<double> rates_, mode_weights_;
+  ExponentialMoments over_[4];  // the trial step and the three before it
 
   std::optional<double> trial_;
   NewestWeights weights_{};

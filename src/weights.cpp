@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "simd.hpp"
+
 namespace fbdf2 {
 
 PowerKernel::PowerKernel(double alpha) : alpha_(alpha), gamma_2_(std::tgamma(2 - alpha)) {}
@@ -39,22 +41,45 @@ Moments PowerKernel::moments(double tau, double gap) const {
   return {a * integral(1 - alpha), a * alpha * (far / tau) * parabola};
 }
 
-ExponentialMoments exponential_moments(double z) {
-  if (z >= 1) {
-    const double decay = std::exp(-z), a = (1 - decay) / z;
-    return {{a, a - 2 * (a - decay) / z}, decay};
-  }
-  // With y = z/2, a = e⁻ʸ·S(y) and η = e⁻ʸ·S′(y) for S = sinh(y)/y = Σ y²ʲ/(2j+1)!.
+namespace {
+
+// For z = rate·τ < 1 the closed forms cancel. With y = z/2, a = e⁻ʸ·S(y) and η = e⁻ʸ·S′(y) for
+// S = sinh(y)/y = Σ y²ʲ/(2j+1)!, and e⁻ʸ = S + y·S′ − y·S.
+FBDF2_CLONED void moments_by_series(const double* rates, double tau, size_t count, double* a,
+                                    double* eta, double* decay, double* loss) {
   constexpr double inverse_factorial[] = {
       1.,           1. / 6,        1. / 120,        1. / 5040,
       1. / 362880., 1. / 39916800, 1. / 6227020800, 1. / 1307674368000};
-  const double y = z / 2, half_decay = std::exp(-y);
-  double even = 0, odd = 0;
-  for (int j = 7; j >= 1; --j) {
-    even = even * (y * y) + inverse_factorial[j];
-    odd = odd * (y * y) + 2 * j * inverse_factorial[j];
+#pragma omp simd
+  for (size_t l = 0; l < count; ++l) {
+    const double y = rates[l] * tau / 2;
+    double even = 0, odd = 0;
+    for (int j = 7; j >= 1; --j) {
+      even = even * (y * y) + inverse_factorial[j];
+      odd = odd * (y * y) + 2 * j * inverse_factorial[j];
+    }
+    const double S = 1 + even * y * y, slope = odd * y, half_decay = S + y * (slope - S);
+    a[l] = half_decay * S;
+    eta[l] = half_decay * slope;
+    loss[l] = 2 * y * a[l];
+    decay[l] = 1 - loss[l];
   }
-  return {{half_decay * (1 + even * y * y), half_decay * odd * y}, half_decay * half_decay};
+}
+
+}  // namespace
+
+void ExponentialMoments::compute(const std::vector<double>& rates, double tau) {
+  for (auto* column : {&a, &eta, &decay, &loss}) column->resize(rates.size());
+  size_t slow = rates.size();
+  for (; slow > 0 && rates[slow - 1] * tau >= 1; --slow) {
+    const size_t l = slow - 1;
+    const double z = rates[l] * tau;
+    decay[l] = std::exp(-z);
+    loss[l] = 1 - decay[l];
+    a[l] = loss[l] / z;
+    eta[l] = a[l] - 2 * (a[l] - decay[l]) / z;
+  }
+  moments_by_series(rates.data(), tau, slow, a.data(), eta.data(), decay.data(), loss.data());
 }
 
 NewestWeights newest_weights(const PowerKernel& kernel, double alpha, double tau, double tau_1,
@@ -65,7 +90,7 @@ NewestWeights newest_weights(const PowerKernel& kernel, double alpha, double tau
   const double r = tau / tau_1;
   const Moments before = kernel.moments(tau_1, tau);
   const double eta_2 = tau_2 > 0 ? kernel.moments(tau_2, tau + tau_1).eta : 0;
-  const double a_hat1 = difference_weight(before, eta_2, tau_2 > 0 ? tau_1 / tau_2 : 0, r);
+  const double a_hat1 = DifferenceWeight(tau_2 > 0 ? tau_1 / tau_2 : 0, r)(before, eta_2);
   const double from_before = before.eta / (r * (1 + r)), local = newest.eta * r / (1 + r);
   return {newest.a + local + from_before, a_hat1 - local * r,
           newest.a * (1 - alpha) / (2 - alpha) + from_before, a_hat1};
@@ -82,9 +107,8 @@ void level_weights(double alpha, const double* t, std::size_t n, double* a, doub
     eta[lag] = own.eta;
     if (lag < 2) continue;
     const bool first = lag + 1 == n;
-    B[lag] = a_hat[lag] =
-        difference_weight(own, first ? 0 : eta[lag + 1], first ? 0 : tau(lag) / tau(lag + 1),
-                          tau(lag - 1) / tau(lag));
+    const DifferenceWeight weight(first ? 0 : tau(lag) / tau(lag + 1), tau(lag - 1) / tau(lag));
+    B[lag] = a_hat[lag] = weight(own, first ? 0 : eta[lag + 1]);
   }
   const NewestWeights newest = newest_weights(kernel, alpha, tau(0), tau(1), tau(2));
   B[0] = newest.B0;

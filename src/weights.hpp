@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <vector>
 
 namespace fbdf2 {
 
@@ -23,18 +24,28 @@ class PowerKernel {
   double alpha_, gamma_2_;  // Γ(2−α)
 };
 
-// The kernel exp(−rate·t) on an interval that ends at the present; z = rate·τ.
-struct ExponentialMoments : Moments {
-  double decay;  // exp(−z)
+// The kernels exp(−rate·t) on an interval of length τ that ends at the present.
+struct ExponentialMoments {
+  // The rates must ascend.
+  void compute(const std::vector<double>& rates, double tau);
+
+  std::vector<double> a, eta, decay, loss;  // decay = exp(−rate·τ) = 1 − loss
 };
-ExponentialMoments exponential_moments(double z);
 
 // The weight â of the difference over interval k, from its moments and the η of interval k − 1.
 // `ratio` is r_k, 0 for the first interval, and `next_ratio` is r_{k+1}.
-inline double difference_weight(Moments own, double eta_before, double ratio, double next_ratio) {
-  const double from_before = ratio > 0 ? eta_before / (ratio * (1 + ratio)) : 0;
-  return own.a - own.eta / (1 + next_ratio) + from_before;
-}
+class DifferenceWeight {
+ public:
+  DifferenceWeight(double ratio, double next_ratio)
+      : own_(1 / (1 + next_ratio)), before_(ratio > 0 ? 1 / (ratio * (1 + ratio)) : 0) {}
+
+  double operator()(Moments own, double eta_before) const {
+    return own.a - own_ * own.eta + before_ * eta_before;
+  }
+
+ private:
+  double own_, before_;
+};
 
 // The weights of the two newest differences at level n.
 struct NewestWeights {
