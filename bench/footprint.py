@@ -18,19 +18,20 @@ from .common import (
 )
 
 
-def _shrinking_run(shape, newton):
-    """Steps that shrink reach the modes of a long run in a few levels."""
+def _short_run(shape, newton):
+    """Its memory includes the caller's initial field and the solution's two snapshots."""
     fbdf2.solve(*example_2((8, 8)), 1, steps=0.5)  # loads the libraries
     before = resident_bytes("VmRSS")
     model, grid, phi0 = example_2(shape)
+    # Steps that shrink reach the modes of a long run in a few levels.
     t = np.append(0, np.cumsum(0.1 * 0.5 ** np.arange(11)))
-    if newton:
-        model, t = fbdf2.AllenCahn(ALPHA, 1, 1e-3), 10 * t
-        phi0 *= 30_000
-    simulation = fbdf2.Simulation(model, grid, phi0, steps=t)
-    simulation.advance(t[-1])
-    assert bool(simulation.stats.newton_iterations) == newton
-    print(resident_bytes(), before, simulation.stats.max_modes)
+    if newton:  # a kick in the last step
+        model = fbdf2.AllenCahn(
+            ALPHA, 1, 1e-3, source=lambda s, x, y: 1e5 * (s == t[-1]) * np.sin(x)
+        )
+    stats = fbdf2.solve(model, grid, phi0, t[-1], steps=t).stats
+    assert bool(stats.newton_iterations) == newton
+    print(resident_bytes(), before, stats.max_modes)
 
 
 def _long_run():
@@ -44,10 +45,10 @@ def _long_run():
 def memory():
     """Peak resident memory, each in a new process."""
     for shape, newton in [((1024, 1024), False), ((1024, 1024), True), ((256, 256, 256), False)]:
-        peak, before, modes = in_new_process(_shrinking_run, shape, newton)
+        peak, before, modes = in_new_process(_short_run, shape, newton)
         fields = (peak - before) / (8 * math.prod(shape))
         report(
-            f"{shape}{', Newton' * newton}: fields besides its {modes:g} modes",
+            f"{shape}{', source, Newton' * newton}: fields besides its {modes:g} modes",
             fields - modes,
             most=30,
         )

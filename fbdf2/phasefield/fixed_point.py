@@ -28,7 +28,7 @@ def iterate(
     """
     team, ranks, transform = operators.team, operators.ranks, operators.transform
     convexity = operators.convexity(step.B0)
-    curvature = operators.potential._curvature_range(*step.old_extremes)
+    curvature = operators.curvature_range(step.old_extremes)
     shift = sum(curvature) / 2
     if _amplification(curvature, shift, convexity) > _LARGEST_AMPLIFICATION:
         return None
@@ -59,7 +59,7 @@ def iterate(
             return None
 
         if change <= step.tol and operators.inside(-depth, high):
-            curvature = operators.potential._curvature_range(-depth, high)
+            curvature = operators.curvature_range((-depth, high))
             rounding = 8 * sys.float_info.epsilon * max(depth, high)
             if (
                 change <= rounding

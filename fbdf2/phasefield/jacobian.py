@@ -34,7 +34,7 @@ class Jacobian:
 
     def place(self, phi: Array) -> None:
         operators, curvature = self._operators, self._curvature
-        np.add(operators.potential._evaluate("d2F", phi), operators.lift, out=curvature)
+        np.add(operators.evaluate("d2F", phi, curvature), operators.lift, out=curvature)
         self._scaled = operators.extremes(curvature)[1] > _STEEP * self._mean_symbol
         moderate = np.minimum(
             curvature, self._mean_symbol if self._scaled else math.inf, out=self._scaling
@@ -42,7 +42,8 @@ class Jacobian:
         self._constant = operators.ranks.sum([float(moderate.sum())])[0] / operators.points
         if self._scaled:
             excess = np.subtract(curvature, moderate, out=self._scaling)
-            np.power(1 + excess / self._mean_symbol, -0.5, out=self._scaling)
+            excess += self._mean_symbol
+            np.sqrt(np.divide(self._mean_symbol, excess, out=excess), out=self._scaling)
         np.add(operators.linear, self._constant, out=self._diagonal)
         self._diagonal *= operators.mobility
         self._diagonal += self._B0

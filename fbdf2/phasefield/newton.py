@@ -129,7 +129,7 @@ class Newton:
             return math.inf
         spectrum = np.add(step.old_spectrum, w, out=self._residual)
         energy = self._team.inner(operators.stiffness, spectrum, spectrum) / 2
-        energy += operators.cell * float(operators.potential._evaluate("F", self._phi).sum())
+        energy += operators.cell * float(operators.evaluate("F", self._phi, self._trial).sum())
         inertia = step.B0 / 2 * operators.inner(w, w) + operators.inner(w, step.rest)
         total = operators.ranks.sum([energy])[0] + inertia
         return total if math.isfinite(total) else math.inf
@@ -161,8 +161,9 @@ class Newton:
         operators, potential, phi = self._operators, self._operators.potential, self._phi
         length = 1.0
         if math.isfinite(potential._wall):
-            room = potential._wall - np.sign(move) * phi
-            self._crowding = operators.ranks.max([float(np.max(abs(move) / room))])[0]
+            way = np.copysign(potential._wall, move, out=self._trial)
+            way -= phi
+            self._crowding = operators.extremes(np.divide(move, way, out=way))[1]
             length = 0.95 / max(self._crowding, 0.95)
 
         linear_part = operators.mobility * operators.linear
@@ -170,13 +171,13 @@ class Newton:
         linear_part *= self._correction
         bend = operators.inner(self._correction, linear_part)
         del linear_part
-        self._force[:] = potential._evaluate("dF", phi)
+        operators.evaluate("dF", phi, self._force)
 
         def slope(length: float) -> float:
             self._team.combine([1, length], [phi, move], self._trial)
             if not operators.inside(*operators.extremes(self._trial)):
                 return math.inf
-            parts = [potential._evaluate("dF", self._trial), self._force, move]
+            parts = [operators.evaluate("dF", self._trial, self._trial), self._force, move]
             self._team.combine([1, -1, operators.lift * length], parts, self._trial)
             self._trial *= move
             pointwise = operators.ranks.sum([float(self._trial.sum())])[0]

@@ -1,16 +1,15 @@
 """A model on a grid, and the equation of one step."""
 
 import math
-from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
 from fbdf2._arrays import Array, aligned_zeros
 from fbdf2._energy_law import EnergyLaw
 from fbdf2._kernels import Team
+from fbdf2.phasefield.convexity import Convexity
 from fbdf2.phasefield.models import GradientFlow
 from fbdf2.phasefield.potentials import Polynomial
 from fbdf2.space.backends import transform_for
@@ -30,6 +29,7 @@ class Operators:
         self.team, self.ranks, self.potential = team, grid._ranks, model.potential
         self.transform = transform_for(grid, team)
         self.points, self.cell = grid._points, grid._volume / grid._points
+        self._last_range = (math.nan, math.nan), (math.nan, math.nan)
         self.pairs = 0  # transforms back to a field so far
 
         k2 = squared_wavenumbers(grid, self.transform.block)
@@ -37,8 +37,7 @@ class Operators:
         growth, depth = self.ranks.max([model._growth(mobility, linear), -float(linear.min())])
         self.law = EnergyLaw(model.alpha, growth)
         self.lift = min(-depth, 0.0)
-        candidates = self.ranks.gather(_softest_modes(k2, mobility, linear))
-        self._softest, self._switches = _lower_envelope(sorted(chain(*candidates)))
+        self._convexity = Convexity(k2, mobility, linear)
 
         weights = parseval_weights(grid, self.transform.block)
         self.mobility, self.linear, self.stiffness, self.metric = (
@@ -51,8 +50,7 @@ class Operators:
 
     def convexity(self, B0: float) -> float:
         """min(B₀/m + ℓ). A step is uniquely solvable while F″ stays above minus this."""
-        inertia, restoring = self._softest[bisect(self._switches, B0)]
-        return B0 * inertia + restoring
+        return -self.ranks.max([-self._convexity(B0)])[0]
 
     def inner(self, left: Array, right: Array) -> float:
         """The product of two spectra in the energy's norm."""
@@ -65,6 +63,21 @@ class Operators:
     def inside(self, low: float, high: float) -> bool:
         """Whether the potential is defined on this range. It is not for NaN."""
         return -self.potential._wall < low and high < self.potential._wall
+
+    def curvature_range(self, extremes: tuple[float, float]) -> tuple[float, float]:
+        """The extremes of F″ between those of φ. Each step starts where the last one ended."""
+        if extremes != self._last_range[0]:
+            self._last_range = extremes, self.potential._curvature_range(*extremes)
+        return self._last_range[1]
+
+    def evaluate(self, name: str, phi: Array, out: Array) -> Array:
+        """The potential's F, dF or d2F at every point. `out` may be φ itself."""
+        if isinstance(self.potential, Polynomial):
+            coefficients = getattr(self.potential, name).coef
+            self.team.combine_and_force([1.0], [phi], out, coefficients, 0.0, phi, out)
+        else:
+            out[:] = self.potential._evaluate(name, phi)
+        return out
 
     def to_field(self, *spectra: Array) -> Array:
         """The field of a sum of spectra, in the transform's own array."""
@@ -118,32 +131,3 @@ class Workspace:
         scratch = [aligned_zeros(max(points, entries)) for _ in range(3)]
         self.scratch_fields = [array[:points] for array in scratch]
         self.scratch_spectra = [array[:entries] for array in scratch]
-
-
-def _softest_modes(k2: Array, mobility: Array, linear: Array) -> list[tuple[float, float]]:
-    """(1/m, ℓ) of the modes that no other undercuts in both."""
-    distinct = np.unique(k2, return_index=True)[1]
-    moving = distinct[mobility[distinct] > 0]
-    pairs = np.unique(1 / mobility[moving] + 1j * linear[moving])  # sorted by 1/m, then ℓ
-    pairs = pairs[np.diff(np.minimum.accumulate(pairs.imag), prepend=np.inf) < 0]
-    return list(zip(pairs.real.tolist(), pairs.imag.tolist(), strict=True))
-
-
-def _lower_envelope(
-    lines: list[tuple[float, float]],
-) -> tuple[list[tuple[float, float]], list[float]]:
-    """Of sorted lines B₀ ↦ slope·B₀ + level, the lowest as B₀ grows, and where each takes over."""
-    lowest, starts = [(0.0, math.inf)], [-math.inf]
-    for slope, level in reversed(lines):
-        start = -math.inf
-        while lowest:
-            last_slope, last_level = lowest[-1]
-            if (
-                last_slope > slope
-                and (start := (level - last_level) / (last_slope - slope)) > starts[-1]
-            ):
-                break
-            del lowest[-1], starts[-1]
-        lowest.append((slope, level))
-        starts.append(start)
-    return lowest, starts[1:]

@@ -5,6 +5,7 @@ import pytest
 from reference import Spectral, assert_energy_law
 
 import fbdf2
+from fbdf2.phasefield.convexity import Convexity
 
 
 def longest_first_step(model, grid):
@@ -82,3 +83,13 @@ def test_a_source_that_turns_nan_raises_with_the_run_so_far():
     with pytest.raises(fbdf2.ConvergenceError, match="source is not finite") as caught:
         fbdf2.solve(model, fbdf2.Grid(8), np.sin, 1, steps=0.1)
     assert caught.value.solution.t[-1] == 0.5 and np.isfinite(caught.value.solution.phi).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_envelope_of_the_modes_is_their_minimum(seed):
+    rng = np.random.default_rng(seed)
+    mobility, linear = rng.integers(0, 30, 200) / 7, rng.normal(size=200) + np.linspace(0, 9, 200)
+    mobility.sort()
+    convexity, moving = Convexity(np.arange(200.0), mobility, linear), mobility > 0
+    for B0 in np.geomspace(1e-3, 1e4, 50):
+        assert convexity(B0) == pytest.approx(min(B0 / mobility[moving] + linear[moving]))
