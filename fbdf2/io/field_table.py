@@ -14,7 +14,8 @@ from fbdf2._arrays import Array
 from fbdf2._checks import show
 from fbdf2.io.text import plain
 
-_COMMENT = re.compile(r"^[\s\"]*(?:[#%!]|//).*|\s(?:#|//).*")
+_HASH = r"#(?!N/A|DIV/0!|NAME\?|[A-Z]+!)"  # but a spreadsheet's #N/A is a cell
+_COMMENT = re.compile(rf"^[\s\"]*(?:{_HASH}|[%!]|//).*|\s(?:{_HASH}|//).*")
 # Fortran writes 1.0D-3, and 1.0-103 when the exponent needs three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.I | re.A)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.I)

@@ -80,6 +80,7 @@ def test_a_row_or_a_column_in_1d(read, text):
         ("0.5\t0.1\t0.2\n0.3\t\t0.1\n", "line 2 (row 2), column 2: the cell is empty"),
         ("0.5,O.1,0.2\n0.3,0.4,0.1\n", "line 1 (row 1), column 2: 'O.1' is not"),
         ("0.5,0.1,0.2\n0.3,nan,0.1\n", "column 2: 'nan' is not a finite number"),
+        ("#N/A,0.1,0.2\n0.3,0.4,0.1\n", "column 1: '#N/A' is not"),
         ("0,5;0,1;0,2\n0,3;1.234;0,1\n", "mixes decimal marks"),
         (
             "0.5,0.1\n0.3,0.4\n0.2,0.1\n",
