@@ -12,6 +12,12 @@ class Described:
     def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
+    def __setattr__(self, name: str, value: object) -> None:
+        # A new value would skip its check, and what was derived from the old one.
+        if name in vars(self) and not name.startswith("_"):
+            raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         given = (
             f"{name}={value!r}" for name, value in self._arguments().items() if value is not None

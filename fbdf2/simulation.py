@@ -199,7 +199,7 @@ def solve(
         if callback is None:
             return False
         answer = grid._ranks.together(lambda: callback(simulation))
-        return bool(grid._ranks.max([bool(answer)])[0])
+        return bool(grid._ranks.max([answer is True or answer is np.True_])[0])
 
     def result() -> Solution:
         for t in schedule.due(run.levels, last=True):

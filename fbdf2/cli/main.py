@@ -42,8 +42,8 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("case", metavar="CASE", help="a TOML file, or the name of a built-in case")
     run.add_argument("--out", metavar="DIR", type=Path, help="the run folder (default: CASE-run)")
     run.add_argument(
-        "--set", metavar="KEY=VALUE", nargs="+", action="extend", default=[],
-        help="change the case, as in model.alpha=0.8",
+        "--set", metavar="KEY=VALUE", action="append", default=[],
+        help="change the case, as in model.alpha=0.8; several changes may follow",
     )  # fmt: skip
     run.add_argument("--force", action="store_true", help="replace the run in the folder")
 
@@ -71,8 +71,18 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _one_setting_each(words: Sequence[str]) -> list[str]:
+    """Repeat --set for each change. Taking any number of words, it would swallow CASE."""
+    result: list[str] = []
+    for word in words:
+        if result[-2:-1] == ["--set"] and "=" in word and not word.startswith("-"):
+            result.append("--set")
+        result.append(word)
+    return result
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(argv)
+    options = _parser().parse_args(_one_setting_each(sys.argv[1:] if argv is None else argv))
     alone = getattr(options, "no_mpi", False)
     ranks, speaks = Ranks(), alone or launcher.rank() == 0
     with warnings.catch_warnings():

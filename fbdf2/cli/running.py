@@ -134,15 +134,16 @@ class _Job:
     def finish(self) -> int:
         folder, began = self._folder, monotonic()
         try:
-            stop_signal = self._step_to_end()
-        except ConvergenceError as error:
+            try:
+                stop_signal = self._step_to_end()
+            except ConvergenceError as error:
+                self._write_results()
+                error.add_note(f"The run so far is in {folder.path}")
+                raise
             self._write_results()
-            error.add_note(f"The run so far is in {folder.path}")
-            raise
         except OSError as error:
             error.add_note(f"Once that is mended, `fbdf2 resume {folder.path}` goes on")
             raise
-        self._write_results()
         stats, t = self._run.stats(), self._run.levels.t
         if self._speaks and stop_signal:
             print(

@@ -48,16 +48,24 @@ def write(path: Path, record: Record[Any]) -> None:
 def _lay_out(file: Any, record: Record[Any]) -> None:
     axes = dict(zip(AXIS_NAMES, record.grid.shape, strict=False))
     file.dimensions = {"t": record.t.size, **axes, "level": record.log.t.size}
-    file.attrs.update(_attributes(record))
+    file.attrs.update(_as_characters(_attributes(record)))
     for name, (dimensions, values, attributes) in _variables(record, record.grid._axes()).items():
         if name == "phi":
             variable = file.create_variable(name, dimensions, float)
         elif values.dtype == bool:  # NetCDF has none, and xarray marks them like this
             variable = file.create_variable(name, dimensions, data=values.astype(np.int8))
-            variable.attrs["dtype"] = "bool"
+            attributes["dtype"] = "bool"
         else:
             variable = file.create_variable(name, dimensions, data=values)
-        variable.attrs.update(attributes)
+        variable.attrs.update(_as_characters(attributes))
+
+
+def _as_characters(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Text as NetCDF's classic characters, since not every reader knows its newer strings."""
+    return {
+        name: np.bytes_(value) if isinstance(value, str) and value.isascii() else value
+        for name, value in attributes.items()
+    }
 
 
 def dataset(record: Record[Any]) -> Any:
@@ -97,9 +105,11 @@ def _variables(record: Record[Any], axes: list[Any]) -> dict[str, _Variable]:
     found |= {name: ((name,), axis) for name, axis in zip(names, axes, strict=True)}
     found["phi"] = (("t", *names), record.phi)
     found |= {_stored_name(name): (("level",), record.log[name]) for name in COLUMNS}
-    return {
+    variables = {
         name: (*entry, {"long_name": _MEANINGS.get(name, name)}) for name, entry in found.items()
     }
+    variables["t"][2]["axis"] = "T"  # how ParaView knows time
+    return variables
 
 
 def _attributes(record: Record[Any]) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def test_a_run_on_a_terminal_fills_its_folder():
     ],
 )
 def test_keys_are_the_python_arguments(command, settings, options):
-    assert command("run", "case.toml", "--quiet", "--set", *settings) == ""
+    assert command("run", "--set", *settings, "case.toml", "--quiet") == ""
     assert_same_run(fbdf2.load("case-run"), in_python(**options))
 
 
@@ -181,8 +181,9 @@ def test_snapshots_do_not_pile_up_in_memory(command):
         finally:
             tracemalloc.stop()
 
+    command("run", "case.toml")  # loads the libraries
     assert peak(0.5) + 10 * 8 * 128**2 > peak(0.04)
-    assert fbdf2.load("case-run").t.size == 27
+    assert fbdf2.load("case-run").t.size == 28
 
 
 @pytest.mark.parametrize("name", built_in_cases())

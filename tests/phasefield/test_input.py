@@ -103,6 +103,11 @@ def test_arrays_are_neither_changed_nor_reused():
     np.testing.assert_array_equal(simulation.phi, solve(steps=steps).phi[-1])
 
 
+def test_models_cannot_be_changed():
+    with pytest.raises(AttributeError, match="make a new SwiftHohenberg"):
+        fbdf2.SwiftHohenberg(0.5, 0.3).r = 0.1
+
+
 def test_grid_points_and_noise():
     x, y = fbdf2.Grid((2, 3), (4, 3), origin=(1, 0), boundary="neumann").coords
     assert x.tolist() == [[2], [4]] and y.tolist() == [[0.5, 1.5, 2.5]]
