@@ -37,12 +37,19 @@ class EnergyLaw:
 
     def dissipates(self, tau: float, ratio: float, next_ratio: float) -> bool:
         """The size condition of Theorem 3.2."""
-        g = 2 + 2 * self.alpha * ratio / (1 + ratio) - self._lent(ratio) - self._lent(next_ratio)
-        return self._load(tau) <= g
+        return self.lent(next_ratio) <= self.spare(tau, ratio)
 
-    def local_weight(self, tau: float, next_ratio: float) -> float:
-        """The factor of the newest squared difference in the local part of 𝒢."""
-        return self._lent(next_ratio) / (2 * self._gamma * math.pow(tau, self.alpha))
+    def lent(self, ratio: float) -> float:
+        """α·r^(2−α/2)/(1 + r): what a step lends to a next one of this ratio."""
+        return self.alpha * math.pow(ratio, 1 - self.alpha / 2) * ratio / (1 + ratio)
+
+    def spare(self, tau: float, ratio: float) -> float:
+        """The most that a step can lend: g(rₙ, 0, α) − τₙᵅ·λ·Γ(3−α)."""
+        return 2 + 2 * self.alpha * ratio / (1 + ratio) - self.lent(ratio) - self._load(tau)
+
+    def local_weight(self, tau: float) -> float:
+        """The local part of 𝒢 is this, times what the step lends, times its squared difference."""
+        return 1 / (2 * self._gamma * math.pow(tau, self.alpha))
 
     def longest_step(self, ratio: float = 1.0) -> float:
         """Just under the longest solvable step of this ratio.
@@ -59,7 +66,3 @@ class EnergyLaw:
 
     def _load(self, tau: float) -> float:
         return math.pow(tau, self.alpha) * self.growth * self._gamma
-
-    def _lent(self, ratio: float) -> float:
-        """α·r^(2−α/2)/(1 + r): what a step lends to the next."""
-        return self.alpha * math.pow(ratio, 1 - self.alpha / 2) * ratio / (1 + ratio)

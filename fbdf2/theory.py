@@ -89,7 +89,7 @@ def gradient_structure(values: ArrayLike, t: ArrayLike, alpha: float) -> Array:
     for n, (tau, _, next_ratio) in enumerate(_steps_and_ratios(levels), start=1):
         drops = -np.diff(kernels(levels[: n + 1], alpha).A, append=0)
         distances = v[n] - v[n - 1 :: -1]
-        structure[n] = law.local_weight(tau, next_ratio) * distances[0] ** 2
+        structure[n] = law.local_weight(tau) * law.lent(next_ratio) * distances[0] ** 2
         structure[n] += drops @ distances**2 / 2
     return structure
 

@@ -1,10 +1,10 @@
 """The step controllers."""
 
 import math
+from array import array
+from bisect import bisect
+from collections.abc import Sequence
 
-import numpy as np
-
-from fbdf2._arrays import Array
 from fbdf2._energy_law import EnergyLaw, last_true
 from fbdf2._errors import StepFailure
 from fbdf2.fractional.stepping import RESOLUTION, Controller, Equation
@@ -41,16 +41,16 @@ def _land(t: float, wanted: float, shortest: float, t_end: float) -> float:
     return t + tau if left - tau >= _SHRINK * tau else t_end
 
 
-def _next_given(levels: Array, t: float) -> float | None:
+def _next_given(levels: Sequence[float], t: float) -> float | None:
     """The first of these levels that lies beyond t by more than rounding."""
     t += 4 * math.ulp(t)
-    return float(levels[np.searchsorted(levels, t, "right")]) if t < levels[-1] else None
+    return levels[bisect(levels, t)] if t < levels[-1] else None
 
 
 class _MeshController(Controller):
     def __init__(self, equation: Equation, steps: Mesh) -> None:
         super().__init__(equation)
-        self._mesh = steps.levels
+        self._mesh = array("d", steps.levels.tobytes())
 
     def check(self, t_end: float) -> None:
         if t_end > (last := self._mesh[-1]) + 4 * math.ulp(last):
@@ -58,9 +58,9 @@ class _MeshController(Controller):
 
     def propose(self, t_end: float) -> float:
         # Users' levels may be closer than rounding; only a t_end of theirs is matched loosely.
-        index = int(np.searchsorted(self._mesh, self.levels.t, "right"))
-        on_mesh = self._mesh[index - 1] == self.levels.t and index < self._mesh.size
-        level = float(self._mesh[index]) if on_mesh else _next_given(self._mesh, self.levels.t)
+        index = bisect(self._mesh, self.levels.t)
+        on_mesh = self._mesh[index - 1] == self.levels.t and index < len(self._mesh)
+        level = self._mesh[index] if on_mesh else _next_given(self._mesh, self.levels.t)
         if level is None:
             raise ValueError(f"steps ends at t = {self._mesh[-1]}, and the run is there")
         return t_end if t_end - level <= 4 * math.ulp(level) else level
@@ -69,15 +69,15 @@ class _MeshController(Controller):
 class _UniformController(Controller):
     def __init__(self, equation: Equation, steps: Uniform) -> None:
         super().__init__(equation)
-        self._steps = steps
+        self._steps, self._start = steps, steps.start.tolist()
 
     def check(self, t_end: float) -> None:
         if self._steps.tau < 16 * math.ulp(max(abs(t_end), abs(self.levels.t))):
             raise ValueError(f"steps = {self._steps.tau} is lost in rounding at t_end = {t_end}")
 
     def propose(self, t_end: float) -> float:
-        t, tau, anchor = self.levels.t, self._steps.tau, float(self._steps.start[-1])
-        wanted = _next_given(self._steps.start, t)
+        t, tau, anchor = self.levels.t, self._steps.tau, self._start[-1]
+        wanted = _next_given(self._start, t)
         if wanted is None:
             # Multiplying keeps rounding errors from adding up.
             taken = round((t - anchor) / tau)
@@ -116,7 +116,7 @@ class _RateController(_AdaptiveController):
     def __init__(self, equation: Equation, steps: RateAdaptive) -> None:
         super().__init__(equation)
         self._steps = steps
-        self._start = steps.start + self.levels.t
+        self._start = (steps.start + self.levels.t).tolist()
         self._law = equation.law or EnergyLaw(equation.alpha)
         bound = self._law.longest_step()
         self._longest = bound if bound >= steps.tau_min else math.inf

@@ -22,7 +22,7 @@ from fbdf2.space.grid import AXIS_NAMES, Grid
 
 _MOST_SNAPSHOTS, _MOST_LEVELS = 10**6, 10**8
 # The keys that may change between a checkpoint and its resumption.
-_FREE_KEYS = ("time.t_end", "time.threads", "time.graded_until", "initial.file", "output.")
+_FREE_KEYS = ("time.t_end", "time.threads", "initial.file", "output.")
 
 
 class Case:
@@ -57,12 +57,6 @@ class Case:
         """The case as it runs: with its seed, and from any folder."""
         return tomli_w.dumps(self._sections)
 
-    def extension_to(self, t_end: str) -> list[str]:
-        """The settings that move the end and leave the levels so far where they are."""
-        time = self._sections["time"]
-        graded = [f"time.graded_until={time.get('graded_until', self.t_end)!r}"]
-        return [f"time.t_end={t_end}", *graded * (time["steps"] == "graded")]
-
     def start(self) -> Run:
         self.setup.require_memory()
         with self.file.locating():
@@ -71,9 +65,8 @@ class Case:
             try:
                 run = Run(self.setup, self.setup.initial_field(phi0))
             except ValueError as error:
-                raise KeyProblem(
-                    "initial" if "phi0" in str(error) else "model", str(error)
-                ) from None
+                section = "initial" if "phi0" in str(error) else "model"
+                raise KeyProblem(section, str(error)) from None
         self.require_reachable_end(run)
         return run
 
@@ -101,7 +94,8 @@ class Case:
             return Uniform(_checks.positive("tau", time["tau"]))
         if name == "graded":
             n = _checks.count("n", time["n"], _MOST_LEVELS)
-            until = _checks.positive("graded_until", time.get("graded_until", self.t_end))
+            # Written down, so that a later t_end leaves these levels where they are.
+            until = _checks.positive("graded_until", time.setdefault("graded_until", self.t_end))
             levels = graded_mesh(until, n, time["gamma"])
         elif name == "given":
             levels = _checks.mesh("levels", time["levels"])

@@ -33,7 +33,7 @@ class RunFolder:
         self.log = path / "log.csv"
         self.summary = path / "summary.png"
         self._snapshots = path / "snapshots"
-        # In this order, a removal that is cut short leaves a run that starts afresh.
+        # The checkpoint is removed first, so that no half-removed run can be resumed.
         self._files = (self.checkpoint, self.solution, self.log, self.summary, self.case)
 
     @contextmanager

@@ -1,5 +1,6 @@
 """Energy bookkeeping: one row for every level."""
 
+import sys
 from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
@@ -40,6 +41,9 @@ class Log:
 
 
 COLUMNS = tuple(field.name for field in fields(Log))
+_WIDTH = len(COLUMNS)
+# Places in the newest row.
+_T, _TAU, _, _MODIFIED, _, _, _CERTIFIED = range(-_WIDTH, 0)
 
 
 class Ledger:
@@ -50,69 +54,63 @@ class Ledger:
     """
 
     def __init__(self, law: EnergyLaw, energy: float, mass: float) -> None:
-        self._law = law
-        self._columns = {name: array("d") for name in COLUMNS}
-        self._append(0.0, 0.0, energy, energy, mass, 0, True)
+        self._law, self._lent_to_equal = law, law.lent(1.0)
+        self._rows = array("d", [0.0, 0.0, energy, energy, mass, 0, True])
         self.state: dict[str, Any] = {
-            "settled_energy": energy,  # the newest modified energy without its local part
-            "square": 0.0,  # ‖wₙ‖²
-            "ratio": 0.0,
+            # The newest modified energy is settled + lent·local. It is certified if lent ≤ spare.
+            "settled": energy,
+            "local": 0.0,
+            "spare": 0.0,
             "monotone": True,  # no ratio so far below R_*, which would spoil all later kernels
             "first_uncertified": None,  # among the rows that are final
         }
 
     def log(self) -> Log:
-        return Log.from_columns(self._columns)
+        return Log.from_columns(
+            dict(zip(COLUMNS, np.array(self._rows).reshape(-1, _WIDTH).T, strict=True))
+        )
 
     def newest(self, name: str) -> float:
-        return self._columns[name][-1]
-
-    def total(self, name: str) -> int:
-        return int(np.array(self._columns[name]).sum())
+        return self._rows[COLUMNS.index(name) - _WIDTH]
 
     def restore(self, log: Log, state: Mapping[str, Any]) -> None:
-        self._columns = {name: array("d", log[name].astype(float).tobytes()) for name in COLUMNS}
+        self._rows = array("d", np.column_stack([log[name] for name in COLUMNS]).tobytes())
         self.state = {name: state[name] for name in self.state}
 
     def record(
         self, t: float, energy: float, mass: float, pairs: int, nonlocal_part: float, square: float
     ) -> None:
         """Add a level, given the nonlocal part of 2𝒢 and ‖wₙ‖² in the energy's norm."""
-        columns, state = self._columns, self.state
-        tau, last_tau = t - self.newest("t"), self.newest("tau")
-        ratio = tau / last_tau if last_tau else 0.0
+        law, rows, state = self._law, self._rows, self.state
+        tau, last_tau = t - rows[_T], rows[_TAU]
         if last_tau:
-            columns["modified_energy"][-1], columns["certified"][-1] = self._judge(last_tau, ratio)
+            ratio = tau / last_tau
+            rows[_MODIFIED], rows[_CERTIFIED] = self._judge(law.lent(ratio))
             state["monotone"] &= ratio >= MIN_RATIO
+            spare = law.spare(tau, ratio) if state["monotone"] and law.in_window(ratio) else -1.0
         else:
-            columns["certified"][0] = self._law.solvable(tau, 0.0)
-        if not columns["certified"][-1] and state["first_uncertified"] is None:
-            state["first_uncertified"] = max(len(columns["t"]) - 1, 1)
+            rows[_CERTIFIED] = law.solvable(tau, 0.0)
+            spare = sys.float_info.max if rows[_CERTIFIED] else -1.0
+        if not rows[_CERTIFIED] and state["first_uncertified"] is None:
+            state["first_uncertified"] = max(len(rows) // _WIDTH - 1, 1)
 
-        state.update(settled_energy=energy + nonlocal_part / 2, square=square, ratio=ratio)
-        modified, certified = self._judge(tau, 1.0)
-        self._append(t, tau, energy, modified, mass, pairs, certified)
+        state["settled"], state["spare"] = energy + nonlocal_part / 2, spare
+        state["local"] = law.local_weight(tau) * square
+        modified, certified = self._judge(self._lent_to_equal)
+        rows.extend((t, tau, energy, modified, mass, pairs, certified))
 
-    def _judge(self, tau: float, next_ratio: float) -> tuple[float, bool]:
-        law, state, ratio = self._law, self.state, self.state["ratio"]
-        modified = state["settled_energy"] + law.local_weight(tau, next_ratio) * state["square"]
-        if ratio == 0:
-            return modified, law.solvable(tau, ratio)
-        in_window = state["monotone"] and law.in_window(ratio)
-        return modified, in_window and law.dissipates(tau, ratio, next_ratio)
-
-    def _append(self, *row: float) -> None:
-        for column, value in zip(self._columns.values(), row, strict=True):
-            column.append(value)
+    def _judge(self, lent: float) -> tuple[float, bool]:
+        return self.state["settled"] + lent * self.state["local"], lent <= self.state["spare"]
 
     def complaint(self, *, include_newest: bool) -> str | None:
         """Why the first uncertified step is so, if there is one."""
         n = self.state["first_uncertified"]
-        if n is None and include_newest and not self.newest("certified"):
-            n = len(self._columns["t"]) - 1
+        if n is None and include_newest and not self._rows[_CERTIFIED]:
+            n = len(self._rows) // _WIDTH - 1
         if n is None:
             return None
-        law, t, tau = self._law, self._columns["t"][n], self._columns["tau"]
+        law, log = self._law, self.log()
+        t, tau = log.t[n], log.tau
         ratios = [tau[k] / tau[k - 1] for k in (n, n + 1) if 1 < k < len(tau)]
         if outside := [ratio for ratio in ratios if not law.in_window(ratio)]:
             cause = (

@@ -72,9 +72,8 @@ class Newton:
                 operators.potential = WithBarrier(potential, strength)
                 while self._iterate() < 1 or self._crowding > 0.5:
                     pass
-                if strength < 0.01 * (
-                    potential._wall - max(map(abs, operators.extremes(self._phi)))
-                ):
+                room = potential._wall - max(map(abs, operators.extremes(self._phi)))
+                if strength < 0.01 * room:
                     return
         finally:
             operators.potential = potential

@@ -50,7 +50,7 @@ class Run:
 
     def stats(self) -> Stats:
         flow = self.flow
-        sweeps = self.ledger.total("iterations") + flow.unlogged_pairs
+        sweeps = int(self.ledger.log().iterations.sum()) + flow.unlogged_pairs
         return Stats(
             self.levels.steps, self.stepper.rejected, sweeps, flow.max_modes, flow.newton_iterations
         )

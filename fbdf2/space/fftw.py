@@ -10,6 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -38,32 +39,30 @@ class FourierTransform(Transform):
         self.block = Block.everything(spectrum_shape(Grid(grid.shape)))
         self.field = aligned_zeros(grid._points)
         self.spectrum = aligned_zeros(int(np.prod(self.block.shape)))
-        self._team = team
-        self._packed = grid.shape[-1] % 2 == 0
+        packed = grid.shape[-1] % 2 == 0
         self.reordering = Reordering(grid.shape, team)
-        self.scale = (2 if self._packed else 1) / grid._points
+        self.scale = (2 if packed else 1) / grid._points
 
         field: RealOrComplex = self.field.reshape(grid.shape)
         spectrum = self.spectrum.reshape(self.block.shape).view(complex)
-        if self._packed:
+        if packed:
             field, spectrum = field.view(complex), spectrum[..., :-1]
         blocks = min(team.threads, max(grid._points // _POINTS_WORTH_A_THREAD, 1))
         with _without_wisdom():
             stages = _plan_stages(field, spectrum, blocks)
-        self._forward = [tuple(forward for forward, _ in stage) for stage in stages]
-        self._backward = [tuple(backward for _, backward in stage) for stage in reversed(stages)]
+        self._forward = _calls(team, [[forward for forward, _ in stage] for stage in stages])
+        self._backward = _calls(team, [[back for _, back in stage] for stage in reversed(stages)])
+        if packed:
+            self._forward.append(partial(self.reordering.mirror, self.spectrum, True))
+            self._backward.insert(0, partial(self.reordering.mirror, self.spectrum, False))
 
     def forward(self) -> None:
-        for jobs in self._forward:
-            self._team.call(jobs)
-        if self._packed:
-            self.reordering.mirror(self.spectrum, True)
+        for call in self._forward:
+            call()
 
     def backward(self) -> None:
-        if self._packed:
-            self.reordering.mirror(self.spectrum, False)
-        for jobs in self._backward:
-            self._team.call(jobs)
+        for call in self._backward:
+            call()
 
 
 class CosineTransform(Transform):
@@ -85,6 +84,12 @@ class CosineTransform(Transform):
         fourier.reordering.turn(fourier.spectrum, self.spectrum, False)
         fourier.backward()
         fourier.reordering.fold(self.field, fourier.field, False)
+
+
+def _calls(team: Team, stages: list[list[_Job]]) -> _Job:
+    """The stages in turn. The team shares out those of several jobs."""
+    shared = (jobs[0] if len(jobs) == 1 else [partial(team.call, tuple(jobs))] for jobs in stages)
+    return [call for job in shared for call in job]
 
 
 def _plan_stages(
