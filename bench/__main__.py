@@ -11,6 +11,7 @@ SECTIONS = {
         speed.large,
         speed.scaling,
         speed.variants,
+        speed.importing,
         footprint.memory,
         footprint.mpi,
         general.caputo,

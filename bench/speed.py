@@ -1,5 +1,8 @@
 """The time that phase-field steps take."""
 
+import subprocess
+import sys
+
 import numpy as np
 
 import fbdf2
@@ -93,3 +96,11 @@ def variants():
     usual, walls, polynomial = side_by_side([run.step for run in runs], 2000, 50)
     report("time of a no-flux step, against a periodic one", walls / usual, most=2)
     report("time of a Polynomial quartic, against DoubleWell", polynomial / usual, most=1.1)
+
+
+def importing():
+    """The seconds beyond NumPy's own import, the median of nine processes."""
+    for statement in ("import fbdf2", "from fbdf2 import solve"):
+        code = f"import timeit; print(timeit.timeit({statement!r}, 'import numpy', number=1))"
+        seconds = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9)]
+        report(statement, np.median(seconds), most=0.15)

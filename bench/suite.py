@@ -53,4 +53,4 @@ def time_solve_fode():
 
 
 def timeraw_import():
-    return "from fbdf2 import *", "import numpy"
+    return "from fbdf2 import solve", "import numpy"
