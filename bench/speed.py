@@ -67,11 +67,15 @@ def large():
     """The first steps of the paper's rule on large grids."""
     for shape, steps, turn in [((512, 512), 1000, 20), ((128, 128, 128), 150, 5)]:
         one, two = by_papers_rule(shape), by_papers_rule(shape, threads=2)
-        pair, alone, shared = side_by_side(
-            [pair_of_transforms(shape), one.step, two.step], steps, turn
-        )
+        actions = [pair_of_transforms(shape), one.step, two.step]
+        turns = np.array([side_by_side(actions, turn, turn) for _ in range(steps // turn)])
+        pair, alone, shared = turns.mean(axis=0)
         report(f"{shape}, {steps} steps: time of a step, in pairs", alone / pair, most=9)
         report(f"{shape}: speed of two threads over one", alone / shared, least=1.5)
+        # A shared host does not always grant two whole cores.
+        worst, best = np.percentile(turns[:, 1] / turns[:, 2], [10, 90])
+        report(f"{shape}: the same, at the 10th percentile of turns", worst)
+        report(f"{shape}: the same, at the 90th percentile of turns", best)
 
 
 def scaling():
