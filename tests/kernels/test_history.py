@@ -23,6 +23,8 @@ def test_history_matches_the_direct_sum(kind, alpha, tol):
     u = np.column_stack(
         [t**0.4, np.sin(t), np.cumsum(rng.normal(size=t.size) * np.diff(t, prepend=0))]
     )
+    if kind != "jumping":  # there white noise exceeds the bound, as docs/method.md explains
+        u = np.column_stack([u, rng.normal(size=t.size)])
     history = fbdf2.History(u[0], alpha, tol=tol)
     for n in range(1, t.size):
         history.split(t[n - 1] + rng.uniform(0.1, 10) * (t[n] - t[n - 1]))  # a rejected trial
