@@ -11,6 +11,11 @@ constexpr double kPi = 3.14159265358979323846;
 // The index of the wavenumber −k.
 size_t opposite(size_t k, size_t n) { return k == 0 ? 0 : n - k; }
 
+void make_conjugate(double* own, double* other) {
+  const double real = (own[0] + other[0]) / 2, imag = (own[1] - other[1]) / 2;
+  own[0] = other[0] = real, own[1] = imag, other[1] = -imag;
+}
+
 // The point that stands at place j of a folded axis.
 size_t unfolded(size_t j, size_t n) { return 2 * j < n ? 2 * j : 2 * (n - j) - 1; }
 
@@ -196,6 +201,21 @@ void Reordering::each_row(Team& team, Body body) const {
   });
 }
 
+void Reordering::make_hermitian(double* coefficients) const {
+  if (axes_[2].real) return;
+  for (size_t i = 0; i < n0_; ++i) {
+    for (size_t j = 0; j < n1_; ++j) {
+      double* own = coefficients + (i * n1_ + j) * row_;
+      double* other = coefficients + ((axes_[0].real ? i : opposite(i, n0_)) * n1_ +
+                                      (axes_[1].real ? j : opposite(j, n1_))) *
+                                         row_;
+      if (other < own) continue;
+      make_conjugate(own, other);
+      if (n2_ % 2 == 0) make_conjugate(own + n2_, other + n2_);
+    }
+  }
+}
+
 void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
   if (n2_ % 2) throw std::invalid_argument("only an even last axis can be read as complex");
   each_row(team, [&](size_t row, size_t i, size_t j) {
@@ -206,10 +226,7 @@ void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
       std::copy_n(own, 2, own + n2_);
       std::copy_n(other, 2, other + n2_);
     } else {  // like FFTW's c2r, ignore what no real field can hold
-      for (size_t k : {size_t{0}, n2_}) {
-        const double real = (own[k] + other[k]) / 2, imag = (own[k + 1] - other[k + 1]) / 2;
-        own[k] = other[k] = real, own[k + 1] = imag, other[k + 1] = -imag;
-      }
+      for (size_t k : {size_t{0}, n2_}) make_conjugate(own + k, other + k);
     }
     blend(own, other + n2_, mirror_real_.data(), mirror_imag_.data(), forward ? 1 : -1,
           (own == other ? n2_ / 4 : n2_ / 2) + 1);

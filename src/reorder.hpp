@@ -28,6 +28,10 @@ class Reordering {
   size_t spectrum_size() const { return n0_ * n1_ * row_; }
   size_t coefficients_size() const { return axes_[2].real ? field_size() : spectrum_size(); }
 
+  // In a half spectrum, the planes of the wavenumbers 0 and n/2 along the last axis hold each
+  // coefficient beside its conjugate. Sets both to their mean, which is all that a real field has.
+  void make_hermitian(double* coefficients) const;
+
   // Each of these undoes its work when `forward` is false.
 
   // Read as complex numbers, a field with an even last axis is half as long. Turns the transform

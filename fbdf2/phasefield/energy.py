@@ -68,6 +68,7 @@ class Energy:
         spectrum[:] = 0
         with Loan(space) as loan:
             whole, mean = space.to_spectrum(phi, loan.spectrum()), space.total(phi) / space.points
+            space.transform.make_hermitian(whole)
             first = self.survey(phi, phi, mean, spectrum, whole, spectrum)
         if not math.isfinite(first.energy):
             raise ValueError(

@@ -124,6 +124,7 @@ class FieldEquation(Equation[Level]):
 
     def _measure(self, step: Step, solved: FieldTrial, degree: int) -> Level:
         energy, phi, w = self.energy, solved.u, solved.difference
+        self.space.transform.make_hermitian(w)
         spectrum = self.space.take_spectrum()
         self._unaccepted = (phi, w, spectrum)
         survey = energy.survey(phi, step.old, self.state.mean, self.spectrum, w, spectrum)

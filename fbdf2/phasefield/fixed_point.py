@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from fbdf2._arrays import Array
 from fbdf2.fractional.levels import Combination
 from fbdf2.phasefield.bulk import Extremes
@@ -74,8 +72,6 @@ def solve(step: Step, prediction: Combination) -> FieldTrial | Array:
                 else:
                     curvature = bulk.curvature_range(-depth, high)
                 if size * _amplification(curvature, shift, convexity, least_margin) <= tol:
-                    if shift + symbols.offset < 0 and symbols.convexity(step.B0 / 4) + shift < 0:
-                        _retake_difference(step, g, w)
                     return FieldTrial(step.t, loan.keep(g), loan.keep(w), extremes)
             if count >= _PATIENCE and square > _STALLED**2 * products[-1 - _PATIENCE][0]:
                 break
@@ -94,18 +90,6 @@ def _amplification(
     """A bound on the error of g over the change g − x. It is large where contraction is slow."""
     margin = max(convexity + curvature[0], least_margin)
     return max(curvature[1] - shift, shift - curvature[0]) / margin if margin > 0 else math.inf
-
-
-def _retake_difference(step: Step, phi: Array, w: Array) -> None:
-    """Take ŵ from the field itself.
-
-    A half spectrum has entries that no real field can see. The shift enters their linear part but
-    not their force, so under a strongly negative one their rounding errors would grow.
-    """
-    transform = step.energy.space.transform
-    np.subtract(phi, step.old, out=transform.field)
-    transform.forward()
-    np.copyto(w, transform.spectrum, where=step.energy.symbols.mobility > 0)
 
 
 def _anderson_weights(products: list[Sequence[float]]) -> list[float]:

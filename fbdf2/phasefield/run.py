@@ -164,6 +164,7 @@ class Run:
         for i, level in enumerate(levels.values):
             load(f"levels/{i}", layout(self.setup.grid).block, level)
         load("spectrum", space.transform.block, equation.spectrum)
+        space.transform.make_hermitian(equation.spectrum)  # as format version 2 did not keep it
         for name, spectrum in equation.splitting.arrays().items():
             load(f"splitting/{name}", space.transform.block, spectrum)
         with Loan(space) as loan:

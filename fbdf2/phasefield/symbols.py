@@ -15,9 +15,7 @@ from fbdf2.space.transform import parseval_weights, spectrum_shape, squared_wave
 class Symbols:
     """Owns the symbols m and ℓ at every entry of the spectrum, and the norm that m defines.
 
-    `linear` is ℓ − `offset` ≥ 0, and offset·φ counts as a part of the force. A half spectrum has
-    entries that no real field can see, and these would grow from rounding errors if the linear
-    part alone were unstable.
+    `linear` is ℓ − `offset` ≥ 0, and offset·φ counts as a part of the force.
     """
 
     def __init__(self, model: GradientFlow, space: Space) -> None:

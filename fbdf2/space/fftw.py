@@ -46,6 +46,7 @@ class FourierTransform(Transform):
         self.spectrum = aligned_zeros(math.prod(self.block.shape))
         self.reordering = Reordering(shape, team, [(b.reflection, b.phase) for b in bases])
         self.scale = (2 if packed else 1) / points
+        self.make_hermitian = self.reordering.make_hermitian
 
         field: RealOrComplex = self.field.reshape(shape)
         spectrum = self.spectrum.reshape(self.block.shape).view(complex)
@@ -75,7 +76,7 @@ class WalledTransform(Transform):
     def __init__(self, bases: Sequence[Basis], team: Team) -> None:
         self._fourier = fourier = FourierTransform(bases, team)
         self.block = Block.everything(tuple(basis.width * basis.modes.size for basis in bases))
-        self.scale = fourier.scale
+        self.scale, self.make_hermitian = fourier.scale, fourier.make_hermitian
         self.field = aligned_zeros(fourier.field.size)
         # Each way may spoil its input, so the coefficients can lie where the folded field did.
         size = math.prod(self.block.shape)

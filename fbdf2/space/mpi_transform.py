@@ -11,7 +11,7 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 from mpi4py_fft.pencil import Pencil
 
-from fbdf2._arrays import RealOrComplex, aligned_zeros, flat_real
+from fbdf2._arrays import Array, RealOrComplex, aligned_zeros, flat_real
 from fbdf2.space.bases import Basis, Cosine, Fourier, HalfFourier
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.mpi_ranks import MpiRanks
@@ -59,6 +59,7 @@ class MpiTransform(Transform):
         parts = zip(pencil.substart, pencil.subshape, bases, strict=True)
         slices = (slice(int(i) * b.width, int(i + n) * b.width) for i, n, b in parts)
         self.block = Block(spectrum_shape(grid), tuple(slices))
+        self.make_hermitian = partial(_make_hermitian, grid.comm, bases, self.block)
 
     def forward(self) -> None:
         for there, _ in self._stages:
@@ -67,6 +68,24 @@ class MpiTransform(Transform):
     def backward(self) -> None:
         for _, back in reversed(self._stages):
             back()
+
+
+def _make_hermitian(comm: Any, bases: Sequence[Basis], block: Block, spectrum: Array) -> None:
+    """The conjugate of a coefficient may lie on another rank, so all put its plane together."""
+    *leading, last = bases
+    if last.phase is not None:
+        return
+    values, (*rows, columns) = spectrum.reshape(block.shape).view(complex), block.slices
+    opposite = np.ix_(
+        *(np.arange(basis.n) * (-1 if basis.phase is None else 1) for basis in leading)
+    )
+    for k in [0] if last.n % 2 else [0, last.n // 2]:
+        plane, is_own = np.zeros(block.whole[:-1], complex), columns.start <= 2 * k < columns.stop
+        if is_own:
+            plane[*rows] = values[..., k - columns.start // 2]
+        comm.Allreduce(MPI.IN_PLACE, plane)  # exact, since all terms but one are zero
+        if is_own:
+            values[..., k - columns.start // 2] = ((plane + plane[opposite].conj()) / 2)[*rows]
 
 
 def _along(axis: int, basis: Basis, values: RealOrComplex, coefficients: RealOrComplex) -> _Stage:

@@ -25,6 +25,9 @@ class Transform(ABC):
     spectrum: Array
     block: Block  # this rank's part of the spectrum
     scale: float  # what a spectrum must be multiplied by on its way back
+    # Removes from a spectrum what no real field can hold. Such parts come from rounding, and since
+    # no force acts on them, a solver could let them grow.
+    make_hermitian: Callable[[Array], None]
 
     @abstractmethod
     def forward(self) -> None: ...

@@ -19,6 +19,10 @@ cdef class Reordering:
     def __dealloc__(self):
         del self.plan
 
+    def make_hermitian(self, coefficients):
+        cdef _Arrays a = arrays_of(self.plan.coefficients_size())
+        self.plan.make_hermitian(a.write(coefficients))
+
     def mirror(self, spectrum, bint forward):
         cdef _Arrays a = arrays_of(self.plan.spectrum_size())
         cdef double* values = a.write(spectrum)

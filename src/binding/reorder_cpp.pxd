@@ -17,6 +17,7 @@ cdef extern from "reorder.hpp" namespace "fbdf2" nogil:
         size_t field_size()
         size_t spectrum_size()
         size_t coefficients_size()
+        void make_hermitian(double* coefficients)
         void mirror(Team&, double* spectrum, bool forward) except +
         void fold(Team&, double* field, double* folded, bool forward) except +
         void turn(Team&, double* spectrum, double* coefficients, bool forward) except +
