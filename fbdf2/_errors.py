@@ -21,6 +21,11 @@ class ConvergenceError(RuntimeError):
     solution: Any = None
 
 
+# What ends a run that is under way: an unsolved step, or a bad value from one of the user's
+# functions. Either error is given the run so far.
+FAILURES = (ConvergenceError, ValueError)
+
+
 class EnergyLawWarning(UserWarning):
     """For some step it could not be established that the modified energy does not rise.
 

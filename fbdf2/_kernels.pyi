@@ -119,6 +119,10 @@ class History:
     @property
     def modes(self) -> int: ...
     @property
+    def cutoff(self) -> int:
+        """It changes whenever the slow modes are interpolated to new rates."""
+
+    @property
     def arrays(self) -> int: ...
     def read(self, i: int, out: _Array) -> float:
         """Copy out one of the `arrays` that make up the state, and return its share of 𝒢."""

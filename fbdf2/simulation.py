@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
-from fbdf2._errors import ConvergenceError
+from fbdf2._errors import FAILURES
 from fbdf2.fractional.integrator import Observer
 from fbdf2.fractional.steps import StepsLike, as_steps
 from fbdf2.phasefield.log import Log
@@ -125,8 +125,8 @@ class Simulation:
     def _drive(self, t_end: float, observers: Sequence[Observer]) -> None:
         try:
             self._run.advance(t_end, observers)
-        except ConvergenceError as error:
-            error.solution = self._solution([self.t], self.phi[np.newaxis])
+        except FAILURES as error:
+            vars(error)["solution"] = self._solution([self.t], self.phi[np.newaxis])
             raise
 
     def _solution(self, times: list[float], fields: Array) -> Solution:
@@ -239,8 +239,9 @@ def solve(
     with _showing_progress(run, t_end, progress) as bar:
         try:
             run.advance(t_end, [snapshots, *bar, *([call_back] if callback else [])])
-        except ConvergenceError as error:
-            error.solution = result()
+        except FAILURES as error:
+            if ranks.shares(error):
+                vars(error)["solution"] = result()
             raise
     run.warn(last=True)
     return result()

@@ -58,6 +58,7 @@ class History {
 
   // The differences come first, the newest at 0 with the share ‖w‖². The modes follow.
   size_t modes() const { return modes_ ? modes_->count() : 0; }
+  long cutoff() const { return modes_ ? modes_->window().cutoff : 0; }
   size_t arrays() const { return held_ + modes(); }
   double* array(size_t i) { return entry(i).values.data(); }
   double& share(size_t i) { return entry(i).share; }

@@ -7,7 +7,7 @@ from time import monotonic
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2._errors import ConvergenceError
+from fbdf2._errors import FAILURES
 from fbdf2._progress import Progress
 from fbdf2.cases.case import Case
 from fbdf2.cli import console
@@ -43,9 +43,10 @@ class FolderWriter:
         try:
             try:
                 self._advance()
-            except ConvergenceError as error:
-                self._write_results()
-                error.add_note(f"The run so far is in {folder.path}")
+            except FAILURES as error:
+                if self._ranks.shares(error):
+                    self._write_results()
+                    error.add_note(f"The run so far is in {folder.path}")
                 raise
             self._write_results()
         except OSError as error:

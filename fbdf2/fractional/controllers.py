@@ -8,7 +8,7 @@ from typing import Any
 
 from fbdf2._errors import warn
 from fbdf2.fractional.integrator import Controller, Equation, Proposal
-from fbdf2.fractional.steps import Mesh, RateAdaptive, Uniform
+from fbdf2.fractional.steps import AccurateMesh, Mesh, RateAdaptive, Uniform
 from fbdf2.fractional.theorems import last_true
 
 # Ratios that stay inside the window [R_*, r*) when levels are rounded.
@@ -61,6 +61,10 @@ class MeshController(Controller):
     def __init__(self, equation: Equation[Any], steps: Mesh) -> None:
         super().__init__(equation)
         self._mesh = array("d", steps.levels.tobytes())
+        self._insists = isinstance(steps, AccurateMesh)
+
+    def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
+        return self.insist(proposal) if self._insists else None
 
     def check(self, t_end: float) -> None:
         if t_end > (last := self._mesh[-1]) + 4 * math.ulp(last):
@@ -157,7 +161,7 @@ class RateController(Controller):
             retry = self._step_of(CUT_AFTER_FAILURE * (proposal.t - t), shortest, t_end)
             if is_shorter(t, retry.t, proposal.t):
                 return retry
-        return None
+        return self.insist(proposal)
 
     def _step_of(self, tau: float, shortest: float, t_end: float) -> Proposal:
         t = self.levels.t

@@ -126,7 +126,7 @@ class ErrorController(Controller):
             degrees = degrees[:-1]
         errors = self.equation.errors(trial, degrees)
         step = SolvedStep(t, degree, levels.times, degrees.start, errors, self.fading(t))
-        if step.error > 1 and (retry := self._retry(proposal, step, t_end)):
+        if step.error > 1 and (retry := self._retry(proposal, trial, step, t_end)):
             return retry
         self.findings = step.plan(self.state["unit_step"])
         return None
@@ -137,6 +137,7 @@ class ErrorController(Controller):
             self._stop_at_jump(proposal, t_end)
             or self.shorten(proposal, CUT_AFTER_FAILURE, t_end, self._window())
             or self.shorten(proposal, CUT_AFTER_FAILURE, t_end)
+            or self.insist(proposal)
         )
 
     def accept(self, trial: Trial) -> None:
@@ -177,7 +178,9 @@ class ErrorController(Controller):
         level = land(t, t + max(tau, shortest), shortest, end)
         return Proposal(level, min(level, last_forcing), degree, GROW)
 
-    def _retry(self, proposal: Proposal, step: SolvedStep, t_end: float) -> Proposal | None:
+    def _retry(
+        self, proposal: Proposal, trial: Trial, step: SolvedStep, t_end: float
+    ) -> Proposal | None:
         """A step to replace one whose error is too large, or None to accept it after all."""
         if step.error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal, t_end)):
             return retry
@@ -186,7 +189,9 @@ class ErrorController(Controller):
         retry = self.shorten(proposal, share, t_end, self._window())
         if retry or step.error <= _MOST_FOR_A_RATIO:
             return retry
-        return self.shorten(proposal, share, t_end) or self.unresolved(step.error, t_end)
+        if (retry := self.shorten(proposal, share, t_end)) or self.equation.may_jump(trial):
+            return retry
+        return self.unresolved(step.error, t_end)
 
     def unresolved(self, error: float, t_end: float) -> Proposal | None:
         """Called when even the shortest step errs too much."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
 from fbdf2._arrays import Array
@@ -25,6 +25,7 @@ class Proposal:
     forcing_time: float  # t, or just before it if the forcing jumps there
     degree: int = 0  # 0 stands for the highest that is stable on the mesh
     next_ratio: float = 1.0  # the ratio of the step after it, or a bound on that
+    insists: bool = False  # it has failed and cannot be shorter, so any effort is worth making
 
 
 @dataclass(slots=True)
@@ -70,6 +71,10 @@ class Equation(ABC, Generic[T]):
 
     def look_ahead(self, t_end: float) -> None:
         """Before a step of a forced equation, learn what scales the forcing to come will set."""
+
+    def may_jump(self, trial: T) -> bool:
+        """Whether a change that the shortest step cannot follow is a jump, and no blow-up."""
+        return False
 
     @abstractmethod
     def restart(self) -> None:
@@ -124,8 +129,12 @@ class Controller(ABC):
         return None
 
     def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
-        """A shorter step to try after a failure, or None to give up."""
+        """What to try after a failure, or None to give up."""
         return None
+
+    @staticmethod
+    def insist(proposal: Proposal) -> Proposal | None:
+        return None if proposal.insists else replace(proposal, insists=True)
 
     def accept(self, trial: Trial) -> None:  # noqa: B027
         """Remember what the last review found."""

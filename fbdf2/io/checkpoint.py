@@ -15,7 +15,7 @@ from fbdf2.fractional.steps import Steps
 from fbdf2.io import descriptions, hdf, migration
 from fbdf2.io.descriptions import Table
 from fbdf2.io.safe_write import replacing
-from fbdf2.phasefield.log import COLUMNS, Log
+from fbdf2.phasefield.log import Log
 from fbdf2.phasefield.models import GradientFlow
 from fbdf2.phasefield.run import Run
 from fbdf2.phasefield.setup import Setup
@@ -40,11 +40,11 @@ def write(path: Path, run: Run, case: str = "", saved: Sequence[float] = ()) -> 
         log = run.log()
         header = {name: descriptions.describe(value) for name, value in vars(run.setup).items()}
         header |= {"state": run.state(), "stats": asdict(run.stats()), "sums": all_sums}
-        header |= {"case": case, "saved": list(saved)}
+        header |= {"case": case, "saved": list(saved), "columns": list(log)}
         header["checksums"] = _totals(all_checksums) | {"log": _log_checksum(log)}
         data = json.dumps(header).encode()
         with hdf.writing(temporary, hdf.CHECKPOINT) as file:
-            file.update({f"log/{name}": log[name] for name in COLUMNS})
+            file.update({f"log/{name}": log[name] for name in log})
             file["header"] = np.frombuffer(data, np.uint8)
             file["header"].attrs["crc32"] = zlib.crc32(data)
 
@@ -101,11 +101,16 @@ def _read_header(path: Path) -> tuple[Table, Trajectory[list[hdf.StoredField]]]:
         if zlib.crc32(data) != file["header"].attrs["crc32"]:
             raise ValueError("the header does not match its checksum")
         header = json.loads(data)
-        log = Log.from_columns({name: file[f"log/{name}"][...] for name in COLUMNS})
+        log = Log(
+            **{
+                name: file[f"log/{name}"][...]
+                for name in header.get("columns", migration.OLD_COLUMNS)
+            }
+        )
         if _log_checksum(log) != header["checksums"]["log"]:
             raise ValueError("the log does not match its checksum")
-        if hdf.attribute(file, "format_version") == 1:
-            header = migration.from_version_1(header, log)
+        log = migration.completed(log)
+        header = migration.updated(header, log, hdf.attribute(file, "format_version"))
         grid = Grid(**header["grid"])
         model = descriptions.build(header["model"], len(grid.shape))
         newest = hdf.StoredField(path, hdf.CHECKPOINT, "levels/0")
@@ -148,7 +153,7 @@ def _checksum(values: Array) -> int:
 
 
 def _log_checksum(log: Log) -> int:
-    return sum(_checksum(log[name].astype(float)) for name in COLUMNS) % 2**64
+    return sum(_checksum(log[name].astype(float)) for name in log) % 2**64
 
 
 def _totals(by_rank: Sequence[Mapping[str, int]]) -> dict[str, int]:

@@ -9,17 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from fbdf2.io import descriptions, hdf
-from fbdf2.phasefield.log import COLUMNS, Log
+from fbdf2.io import descriptions, hdf, migration
+from fbdf2.phasefield.log import Log
 from fbdf2.phasefield.trajectory import Stats, Trajectory
 from fbdf2.space.grid import AXIS_NAMES, Grid
 
 StoredTrajectory = Trajectory[list[Any]]  # each field gives its parts when it is indexed
 Variable = tuple[tuple[str, ...], Any, dict[str, Any]]  # dimensions, values and attributes
 
-_LOG_VARIABLES = {column: "log_t" if column == "t" else column for column in COLUMNS}
-SMALL_VARIABLES = ("t", *_LOG_VARIABLES.values())
-STORED = {"model", "grid", "method", "case", *(field.name for field in fields(Stats))}
+REQUIRED = ("phi", "t", "log_t", *migration.OLD_COLUMNS[1:])
+STORED = {
+    "log_columns",
+    "model",
+    "grid",
+    "method",
+    "case",
+    *(field.name for field in fields(Stats)),
+}
 
 _MEANINGS = {
     "t": "time",
@@ -31,7 +37,15 @@ _MEANINGS = {
     "mass": "integral of phi",
     "iterations": "iterations of the step, each with one forward and one inverse transform",
     "certified": "whether the modified energy is known not to rise in the step",
+    "allowance": "rise of the modified energy that rounding and the tolerances explain",
+    "work": "energy that the source fed in during the step",
 }
+
+
+def small_variables(attributes: Mapping[str, Any], present: Container[str]) -> list[str]:
+    """The times of the fields, and those columns of the log that the file still has."""
+    columns = attributes.get("log_columns", "").split() or migration.OLD_COLUMNS
+    return [name for name in ("t", "log_t", *columns[1:]) if name in present]
 
 
 def variables(trajectory: Trajectory[Any], axes: list[Any]) -> dict[str, Variable]:
@@ -39,7 +53,10 @@ def variables(trajectory: Trajectory[Any], axes: list[Any]) -> dict[str, Variabl
     found: dict[str, tuple[tuple[str, ...], Any]] = {"t": (("t",), trajectory.t)}
     found |= {name: ((name,), axis) for name, axis in zip(names, axes, strict=True)}
     found["phi"] = (("t", *names), trajectory.phi)
-    found |= {name: (("level",), trajectory.log[column]) for column, name in _LOG_VARIABLES.items()}
+    found |= {
+        "log_t" if name == "t" else name: (("level",), trajectory.log[name])
+        for name in trajectory.log
+    }
     described = {
         name: (*entry, {"long_name": _MEANINGS.get(name, name)}) for name, entry in found.items()
     }
@@ -54,6 +71,7 @@ def attributes(trajectory: Trajectory[Any]) -> dict[str, Any]:
         "model": json.dumps(descriptions.describe(trajectory.model)),
         "grid": json.dumps(descriptions.describe(trajectory.grid)),
         "method": trajectory.method,
+        "log_columns": " ".join(trajectory.log),
         **asdict(trajectory.stats),
         **({"case": trajectory.case} if trajectory.case else {}),
     }
@@ -66,13 +84,14 @@ def grid(attributes: Mapping[str, Any]) -> Grid:
 def trajectory(attributes: Mapping[str, Any], arrays: Any, phi: list[Any]) -> StoredTrajectory:
     """The run that `attributes` and `variables` stored."""
     box = grid(attributes)
-    t, *columns = (np.ravel(arrays[name]) for name in SMALL_VARIABLES)
+    columns = {name: np.ravel(arrays[name]) for name in small_variables(attributes, arrays)}
+    t, columns["t"] = columns["t"], columns.pop("log_t")
     if (np.diff(t) <= 0).any():
         raise ValueError("its times t do not increase")
     return Trajectory(
         t.astype(float),
         phi,
-        Log.from_columns(dict(zip(COLUMNS, columns, strict=True))),
+        migration.completed(Log(**columns)),
         box,
         descriptions.build(json.loads(attributes["model"]), len(box.shape)),
         Stats(*(int(attributes[field.name]) for field in fields(Stats))),
@@ -92,7 +111,7 @@ def require_solution(attributes: Mapping[str, Any]) -> None:
 
 
 def require_variables(present: Container[str]) -> None:
-    if missing := [name for name in ("phi", *SMALL_VARIABLES) if name not in present]:
+    if missing := [name for name in REQUIRED if name not in present]:
         raise ValueError(
             f"it is not a whole solution, since it lacks {', '.join(missing)}. "
             "fbdf2.read_field reads a single field"

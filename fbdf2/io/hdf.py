@@ -14,7 +14,7 @@ from fbdf2._arrays import Array
 from fbdf2.io.safe_write import durable
 from fbdf2.space.ranks import Block
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SOLUTION, CHECKPOINT, SNAPSHOT = "fbdf2 solution", "fbdf2 checkpoint", "fbdf2 snapshot"
 
 _SLAB_POINTS = 2**17

@@ -2,11 +2,35 @@
 
 import math
 
+import numpy as np
+
 from fbdf2.io.descriptions import Table
 from fbdf2.phasefield.log import Log
 
+OLD_COLUMNS = ("t", "tau", "energy", "modified_energy", "mass", "iterations", "certified")
 
-def from_version_1(header: Table, log: Log) -> Table:
+
+def completed(log: Log) -> Log:
+    """Format versions 1 and 2 did not record the allowance and the work."""
+    missing = [name for name in ("allowance", "work") if name not in log]
+    return Log(**dict(log), **{name: np.full(log.t.size, np.nan) for name in missing})
+
+
+def updated(header: Table, log: Log, version: int) -> Table:
+    for convert in (_from_version_1, _from_version_2)[version - 1 :]:
+        header = convert(header, log)
+    return header
+
+
+def _from_version_2(header: Table, log: Log) -> Table:
+    state = header["state"]
+    certificate = state["certificate"] | state["log"]
+    certificate["nonlocal_energy"] -= certificate.get("reserve", 0.0)
+    certificate["budget"] = math.inf if log.certified[-1] else -math.inf  # the old verdict stands
+    return header | {"state": state | {"certificate": certificate}}
+
+
+def _from_version_1(header: Table, log: Log) -> Table:
     """Parts of the state that are left out keep the values of a run that has just begun."""
     flow, ledger, alpha = header["flow"], header["ledger"], header["model"]["alpha"]
     tau, times, steps = [0.0, *log.tau.tolist()], header["times"], header["stats"]["steps"]

@@ -75,7 +75,7 @@ def read(path: Path) -> StoredTrajectory:
                 name: hdf.attribute(file, name) for name in contents.STORED & {*file.attrs}
             }
             grid = contents.grid(attributes)
-            if _is_as_written(file, grid):
+            if _is_as_written(file, grid, contents.small_variables(attributes, file)):
                 fields = [
                     hdf.StoredField(path, hdf.SOLUTION, "phi", (i,)) for i in range(file["t"].size)
                 ]
@@ -84,9 +84,8 @@ def read(path: Path) -> StoredTrajectory:
         attributes = {name: file.getncattr(name) for name in file.ncattrs()}
         contents.require_solution(attributes)
         arrays = {
-            name: cf.decoded(variable[...])
-            for name, variable in file.variables.items()
-            if name in contents.SMALL_VARIABLES
+            name: cf.decoded(file.variables[name][...])
+            for name in contents.small_variables(attributes, file.variables)
         }
         contents.require_variables(file.variables)
         return contents.trajectory(
@@ -94,10 +93,10 @@ def read(path: Path) -> StoredTrajectory:
         )
 
 
-def _is_as_written(file: Any, grid: Grid) -> bool:
+def _is_as_written(file: Any, grid: Grid, small_variables: list[str]) -> bool:
     """Then HDF5 alone can read it, which is quicker."""
     axes = dict(zip(AXIS_NAMES, layout(grid).coordinates, strict=False))
-    names = [*axes, "phi", *contents.SMALL_VARIABLES]
+    names = {*axes, *contents.REQUIRED, *small_variables}
     return (
         all(name in file and not cf.CONVENTIONS & file[name].attrs.keys() for name in names)
         and [axis[0].name[1:] for axis in file["phi"].dims if len(axis)] == ["t", *axes]

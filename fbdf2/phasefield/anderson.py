@@ -3,13 +3,13 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import compress
 
 from fbdf2 import _kernels
 from fbdf2._arrays import Array, aligned_zeros
 from fbdf2._errors import StepFailure
 from fbdf2.fractional.levels import Combination, Levels
+from fbdf2.phasefield.continuation import by_continuation
 from fbdf2.phasefield.mixing import Mixing
 from fbdf2.phasefield.quasilinear import QuasilinearEnergy, field_of
 from fbdf2.phasefield.splitting import Splitting
@@ -21,9 +21,6 @@ _LARGEST_RISE = 5.0  # of the residual in one iteration; beyond it the move is h
 _DIVERGED = 100.0  # the residual over its least value so far
 # The iterations within which the residual must halve, where a shorter step is a way out or is not.
 _PATIENCE = {True: 30, False: 100}
-_MOST_STAGES = 100  # of a continuation
-_STAGE_FACTOR = 4.0  # between the σ of two stages
-_STAGE_TOL = 1e-3  # of the largest |φ|
 _LEAST_CREST = 3.0  # what a residual's largest value is first taken to be, over its RMS
 _WALL_SHARE = 0.1  # the error allowed, over the distance to a potential's wall
 _ROUNDING = 16 * sys.float_info.epsilon
@@ -48,31 +45,9 @@ class Anderson(Splitting):
         try:
             return self._mix(step, prediction)
         except StepFailure:
-            if step.controlled or not (trial := self._continue(step)):
+            if step.controlled:
                 raise
-            return trial
-
-    def _continue(self, step: Step) -> FieldTrial | None:
-        """Approach a hard step through easier ones, whose equations gain σ·(w − the last w)."""
-        space, sigma = self.energy.space, _STAGE_FACTOR * step.B0
-        with Loan(space) as loan:
-            phi, w, term = loan.field(), loan.spectrum(), loan.spectrum()
-            phi[:], w[:] = step.old, 0
-            for _ in range(_MOST_STAGES):
-                space.add(step.history_term, -sigma, w, term)
-                eased = replace(step, B0=step.B0 + sigma, history_term=term, controlled=True)
-                eased.relative_tol = _STAGE_TOL
-                last = sigma < step.B0 / _STAGE_FACTOR**2
-                try:
-                    trial = self._mix(step if last else eased, ([1.0], [phi]))
-                except StepFailure:
-                    sigma *= _STAGE_FACTOR**2
-                    continue
-                if last:
-                    return trial
-                phi[:], w[:], sigma = trial.u, trial.difference, sigma / _STAGE_FACTOR
-                space.give_back(trial.u, trial.difference)
-        return None
+            return by_continuation(step, self._mix)
 
     def _mix(self, step: Step, prediction: Combination) -> FieldTrial:
         space = self.energy.space

@@ -34,6 +34,11 @@ def splitting_for(method: Method, energy: Energy, levels: Levels) -> Splitting:
 
 def check_supported(model: GradientFlow, grid: Grid, method: Method, steps: Steps) -> None:
     """Refuse what a model cannot do, before any work."""
+    if model.variable_mobility is not None and not isinstance(model, CahnHilliard | AllenCahn):
+        raise ValueError(
+            f"{type(model).__name__} sets variable_mobility, but only CahnHilliard and AllenCahn "
+            "say where that stands in their equation. Derive the model from one of them"
+        )
     if _is_quasilinear(model) and method.splitting is not Implicit:
         kind = "a thin film" if isinstance(model, ThinFilm) else "a variable_mobility"
         raise ValueError(

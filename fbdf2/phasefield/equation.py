@@ -11,10 +11,11 @@ from fbdf2.fractional.levels import Levels
 from fbdf2.fractional.steps import AccurateMesh, Adaptive
 from fbdf2.fractional.theorems import Theorem
 from fbdf2.phasefield.bulk import Extremes
-from fbdf2.phasefield.certificate import Balance, ByMeasurement, certificate_for
+from fbdf2.phasefield.certificate import Certificate
+from fbdf2.phasefield.continuation import by_continuation
 from fbdf2.phasefield.dynamics import energy_for, splitting_for
 from fbdf2.phasefield.energy import Survey
-from fbdf2.phasefield.log import LogWriter
+from fbdf2.phasefield.log import Columns, start_columns
 from fbdf2.phasefield.methods import method_named
 from fbdf2.phasefield.predictor import Predictor, levels_kept
 from fbdf2.phasefield.resolution import ResolutionWatch
@@ -34,7 +35,6 @@ class Level(Trial):
     degree: int
     spectrum: Array
     survey: Survey
-    balance: Balance
 
 
 @dataclass
@@ -48,6 +48,7 @@ class _State:
     inertia: float = 0.0
     unlogged_pairs: int = 0
     max_modes: int = 0
+    cutoff: int = 0
     failures: int = 0  # of the solver
     last_failure: str = ""
 
@@ -85,9 +86,15 @@ class FieldEquation(Equation[Level]):
         self.splitting = splitting_for(method, energy, self.levels)
         self.predictor = Predictor(space, self.levels, first.mean)
         self.tolerance = Tolerance(setup, energy, first, self.state.extremes)
-        self.certificate = certificate_for(steps, self.theorem, energy.has_law, first.energy)
-        self._measured = self.certificate if isinstance(self.certificate, ByMeasurement) else None
-        self.log = LogWriter(self.certificate, first.energy, first.mean * space.volume)
+        self.log: Columns = {}
+        start_columns(self.log, t=0, tau=0, mass=first.mean * space.volume, iterations=0)
+        self.certificate = None
+        if energy.has_law:
+            measured = getattr(steps, "certify", None) == "measured" or not self.theorem.exists
+            self.certificate = Certificate(self.log, first.energy, self.theorem, not measured)
+        else:
+            unknown = dict.fromkeys(["modified_energy", "allowance", "work"], math.nan)
+            start_columns(self.log, energy=first.energy, certified=0, **unknown)
         self.resolution = ResolutionWatch(model, space, energy.symbols)
 
     def attempt(self, proposal: Proposal) -> Level:
@@ -100,7 +107,10 @@ class FieldEquation(Equation[Level]):
         step = self._step(proposal, self.history.split(t, degree))
         space.pairs = 0
         try:
-            solved = self.splitting.solve(step, self.predictor.predict(t))
+            if proposal.insists:
+                solved = by_continuation(step, self.splitting.solve)
+            else:
+                solved = self.splitting.solve(step, self.predictor.predict(t))
         except StepFailure as failure:
             self.state.failures += 1
             self.state.last_failure = str(failure)
@@ -119,7 +129,7 @@ class FieldEquation(Equation[Level]):
             self.energy, self.alpha, proposal.t, B0, self._history_term, self.levels.values[0],
             self.spectrum, state.extremes, tol, relative_tol, proposal.next_ratio,
             self._controlled, state.inertia, self._controlled and self.setup.tol is None,
-            self._needs_theorem,
+            self._needs_theorem, self.forced, proposal.forcing_time,
         )  # fmt: skip
 
     def _measure(self, step: Step, solved: FieldTrial, degree: int) -> Level:
@@ -128,25 +138,51 @@ class FieldEquation(Equation[Level]):
         spectrum = self.space.take_spectrum()
         self._unaccepted = (phi, w, spectrum)
         survey = energy.survey(phi, step.old, self.state.mean, self.spectrum, w, spectrum)
+        return Level(step.t, phi, step, solved, degree, spectrum, survey)
+
+    def _record(self, trial: Level) -> None:
+        energy, state, log, survey, solved = (
+            self.energy,
+            self.state,
+            self.log,
+            trial.survey,
+            trial.solved,
+        )
+        w, work = solved.difference, 0.0
+        if self._source and self.certificate:
+            inner = energy.symbols.inner
+            work = inner(self._memory, w) - inner(self._history_term, w)
+            work += self._source.work_on_immobile_modes(trial.u, trial.spectrum, w)
+            work += solved.splitting_work
         memory, square = self.space.sums(self.history.weigh(w))
-        tau = step.t - self.levels.times[0]
-        balance = self.certificate.balance(tau, survey.energy, memory, square, solved)
-        if self._measured:
-            work = 0.0
-            if self._source:
-                inner = energy.symbols.inner
-                work = inner(self._memory, w) - inner(self._history_term, w)
-                work += self._source.work_on_immobile_modes(phi, spectrum, w)
-                work += solved.splitting_work
-            self._measured.complete(balance, work)
-            if balance.rise() >= 0:
-                tol = step.tolerance(solved.extremes)
-                balance.allowance = energy.uncertainty(survey, memory, solved.extremes, tol)
-        return Level(step.t, phi, step, solved, degree, spectrum, survey, balance)
+        log["t"].append(trial.t)
+        log["tau"].append(trial.t - self.levels.times[0])
+        log["mass"].append(survey.mean * self.space.volume)
+        log["iterations"].append(state.unlogged_pairs)
+        if self._controlled and survey.change:
+            state.inertia = square / survey.change / survey.change
+        if not self.certificate:
+            log["energy"].append(survey.energy)
+            for name in ("modified_energy", "allowance", "work", "certified"):
+                log[name].append(log[name][0])
+            return
+        tol = trial.step.tolerance(solved.extremes) if self.splitting.iterates else 0.0
+        self.certificate.record(
+            is_smooth=self.levels.smooth > 1,
+            energy=survey.energy,
+            nonlocal_energy=survey.energy + memory / 2 + solved.extra_energy,
+            square=square,
+            next_ratio=solved.next_ratio,
+            allowance=energy.uncertainty(survey, memory, solved.extremes, tol)
+            + self.setup.history_tol * abs(memory) * (self.history.cutoff != state.cutoff),
+            work=work,
+        )
+        state.cutoff = self.history.cutoff
 
     def accept(self, trial: Level) -> None:
         space, state, survey, solved = self.space, self.state, trial.survey, trial.solved
         self.energy.check(trial.u)
+        self._record(trial)
         if self.resolution.is_due(self.levels.steps):
             # The old spectrum has served, and takes that of ∂ᵅφ.
             derivative = space.add(self._memory, trial.step.B0, solved.difference, self.spectrum)
@@ -155,14 +191,11 @@ class FieldEquation(Equation[Level]):
         self.splitting.accept(solved)
         self.history.accept()
         self.tolerance.accept(survey, solved.extremes)
-        self.log.record(trial.t, trial.balance, survey.mean * space.volume, state.unlogged_pairs)
         dropped = self.levels.push(trial.t, trial.u, trial.degree)
         space.give_back(*dropped, self.spectrum, solved.difference)
         self.spectrum, self._unaccepted = trial.spectrum, ()
         state.extremes, state.mean, state.deviation = solved.extremes, survey.mean, survey.deviation
         state.change, state.unlogged_pairs = survey.change, 0
-        if self._controlled and survey.change:
-            state.inertia = trial.balance.square / survey.change / survey.change
         if (modes := self.history.modes) > state.max_modes:
             state.max_modes = modes
 
@@ -196,7 +229,13 @@ class FieldEquation(Equation[Level]):
     def restart(self) -> None:
         self.history.restart()
         self.levels.restart()
-        self.certificate.restart()
+
+    def may_jump(self, trial: Level) -> bool:
+        """Only a singular source can make a gradient flow blow up."""
+        if not self._source:
+            return True
+        change = self._source.field(trial.step.forcing_time) - self._source.field(self.levels.t)
+        return self.forcing_norm(change) <= trial.step.B0
 
     def forcing(self, t: float) -> Array | None:
         return self._source.field(t) if self._source else None

@@ -1,5 +1,7 @@
 """A gradient flow under step control."""
 
+import math
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from typing import Any
@@ -31,7 +33,7 @@ class Run:
         certify = setup.steps.certify if isinstance(setup.steps, Adaptive) else None
         # Each warning comes once. True stands for one that has come, or is not wanted.
         self._warned = {
-            "energy_law": quiet or certify is False or not equation.energy.has_law,
+            "energy_law": quiet or certify is False or not equation.certificate,
             "resolution": quiet,
             "solver": quiet,
         }
@@ -42,12 +44,22 @@ class Run:
 
     def advance(self, t_end: float, observers: Sequence[Observer] = ()) -> None:
         with self._ranks.guard():
-            self.integrator.run(t_end, [lambda: self.warn(last=self.levels.t == t_end), *observers])
+            self.integrator.run(
+                t_end,
+                [
+                    lambda: self.warn(last=self.levels.t == t_end, endless=t_end == math.inf),
+                    *observers,
+                ],
+            )
 
-    def warn(self, *, last: bool) -> None:
+    def warn(self, *, last: bool, endless: bool = False) -> None:
         """Give the warnings that are due. At the `last` step none waits for the next."""
         equation, warned = self.equation, self._warned
-        if not warned["energy_law"] and (text := equation.log.complaint(include_newest=last)):
+        if (
+            not warned["energy_law"]
+            and equation.certificate
+            and (text := equation.certificate.complaint(last=last, endless=endless))
+        ):
             self._warn_once("energy_law", text, EnergyLawWarning)
         if not warned["resolution"] and (text := equation.resolution.complaint(last=last)):
             self._warn_once("resolution", text, ResolutionWarning)
@@ -97,10 +109,10 @@ class Run:
 
     def newest(self) -> tuple[float, float, float]:
         """The time, the step and the energy."""
-        return self.levels.t, self.levels.tau(), self.equation.log.newest("energy")
+        return self.levels.t, self.levels.tau(), self.equation.log["energy"][-1]
 
     def log(self) -> Log:
-        return self.equation.log.log()
+        return Log(**self.equation.log)
 
     def stats(self) -> Stats:
         equation = self.equation
@@ -119,8 +131,7 @@ class Run:
         equation = self.equation
         return {
             "equation": vars(equation.state),
-            "log": equation.log.state,
-            "certificate": equation.certificate.state,
+            "certificate": equation.certificate.state if equation.certificate else {},
             "predictor": equation.predictor.state,
             "tolerance": equation.tolerance.state,
             "resolution": equation.resolution.state,
@@ -158,7 +169,9 @@ class Run:
         equation, space, levels = self.equation, self.equation.space, self.levels
         for name, part in self._parts().items():
             part.update({key: deepcopy(state[name][key]) for key in part.keys() & state[name]})
-        equation.log.restore(log)
+        equation.log.update(
+            {name: array("d", log[name].astype(float).tobytes()) for name in equation.log}
+        )
         levels.position, equation.history.position = state["levels"], state["history"]
         levels.values += [space.take_field() for _ in levels.times[1:]]
         for i, level in enumerate(levels.values):

@@ -13,6 +13,8 @@ from fbdf2.phasefield.step import FieldTrial, Step
 class Splitting(ABC):
     """Turns the equation of a step into the new level."""
 
+    iterates = True  # whether it leaves an error of the solver's tolerance
+
     def __init__(self, energy: Energy, levels: Levels) -> None:
         """It is made at the first level, before any step."""
         self.energy, self.levels = energy, levels

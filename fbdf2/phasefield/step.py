@@ -50,6 +50,8 @@ class Step:
     inertia: float = 0.0  # then, ⟨w, M⁻¹w⟩/⟨w, w⟩ of the step before
     root_mean_square: bool = False  # whether `tol` may bound that of the error, and not its maximum
     needs_theorem: bool = True  # whether the energy law must follow from the method's theorem
+    forced: bool = False
+    forcing_time: float = 0.0
 
     def tolerance(self, extremes: Extremes) -> float:
         """The error allowed in a field of this range, in the maximum norm."""

@@ -133,6 +133,10 @@ cdef class History:
         return self.idle().modes()
 
     @property
+    def cutoff(self):
+        return self.idle().cutoff()
+
+    @property
     def arrays(self):
         return self.idle().arrays()
 

@@ -58,6 +58,7 @@ cdef extern from "history.hpp" namespace "fbdf2" nogil:
         Weighed weigh(Array difference) except +
         Weighed accept() except +
         void restart()
+        long cutoff()
         size_t modes()
         size_t arrays()
         double* array(size_t i)

@@ -12,7 +12,7 @@ import pytest
 from reference import assert_same_run
 
 import fbdf2
-from fbdf2.phasefield.log import LogWriter
+from fbdf2.fractional.levels import Levels
 
 MODEL = fbdf2.CahnHilliard(0.5, 0.01, 0.05)
 
@@ -70,18 +70,18 @@ print(hashlib.sha1(phi).hexdigest())
 
 
 def test_ctrl_c_while_a_level_is_accepted_waits_for_its_end(monkeypatch):
-    grid, record = fbdf2.Grid((192, 180)), LogWriter.record
+    grid, record = fbdf2.Grid((192, 180)), Levels.push
     simulation = fbdf2.Simulation(MODEL, grid, grid.random(0.5, seed=0), steps=0.01, threads=2)
 
     def interrupted(writer, t, *row):
         if t == 0.03:
             signal.raise_signal(signal.SIGINT)
-        record(writer, t, *row)
+        return record(writer, t, *row)
 
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(LogWriter, "record", interrupted)
+            patch.setattr(Levels, "push", interrupted)
             simulation.advance(0.1)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:

@@ -22,7 +22,7 @@ def with_energy(energy, t_end=1e4):
     """A Cahn-Hilliard solution whose energy is this function, in units of the mixture's."""
     run, t = holding(fbdf2.Grid((4, 4), 2), np.zeros((2, 4, 4))), np.geomspace(1e-3, t_end, 400)
     columns = {name: np.zeros(400) for name in run.log} | {"t": t, "energy": energy(t)}
-    return replace(run, log=run.log.from_columns(columns))
+    return replace(run, log=type(run.log)(**columns))
 
 
 def direct_structure_factor(field, grid, walls):

@@ -42,7 +42,7 @@ class ConvexSplitting(Extrapolating):
                 implicit.tol /= ERROR_WEIGHT
             trial = solve_implicitly(implicit, prediction, self.state)
             w = trial.difference
-            if step.controlled:
+            if step.controlled or step.forced:
                 defect = np.multiply(w, added, out=known)
                 self.assess(step, trial, space.add(defect, -c * ratio, last, defect), q)
         trial.extra_energy, trial.next_ratio = q * self.product(w, w), next_ratio

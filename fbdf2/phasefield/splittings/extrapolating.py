@@ -135,4 +135,4 @@ class Extrapolating(Splitting):
         of_pattern = space.loops.inner(self.weights, defect, defect)
         work, *squares = space.sums([float(own_work), of_pattern, float(of_mean)])
         pattern, mean = (ERROR_WEIGHT * math.sqrt(square / space.volume) for square in squares)
-        trial.splitting_error, trial.splitting_work = (pattern, mean), max(work, 0.0)
+        trial.splitting_error, trial.splitting_work = (pattern, mean), work

@@ -22,6 +22,8 @@ _AMPLIFICATION = 5.0  # 1 + 2rₙ at the ratio 2: what extrapolation does to an 
 class LinearSplitting(Extrapolating):
     """Takes all of F′ from earlier levels, and owns the values of φ that the run should keep to."""
 
+    iterates = False
+
     def __init__(self, energy: Energy, levels: Levels) -> None:
         super().__init__(energy, levels)
         bulk = self.bulk

@@ -59,15 +59,15 @@ class SAV(LinearSplitting):
             spare += self.product(w, np.multiply(symbols.linear, w, out=response))
             spare += 2 * S * self.product(w, w) if S else 0.0
             R = min(true_root, math.sqrt(((1 + delta) * Q) ** 2 + spare / 2))
-            if not step.needs_theorem:  # the law is measured, and a lagging R would spoil accuracy
-                R = true_root
+            next_ratio = step.next_ratio
+            if true_root > R and not step.needs_theorem:
+                # A lagging R would spoil accuracy, but the theorem does not pay for this reset.
+                R, next_ratio = true_root, 0.0
             self._new_state = {"R": R, "Q": true_root}
 
             extra = (R - true_root) * (R + true_root)
-            trial = FieldTrial(
-                step.t, loan.keep(phi), loan.keep(w), extremes, extra, step.next_ratio
-            )
-            if step.controlled:
+            trial = FieldTrial(step.t, loan.keep(phi), loan.keep(w), extremes, extra, next_ratio)
+            if step.controlled or step.forced:
                 parts = [force, w, self.force(phi, response)]
                 space.loops.combine([1 - delta**2, S, -1], parts, force)
                 self.assess(step, trial, force)

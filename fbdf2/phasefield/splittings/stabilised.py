@@ -71,7 +71,7 @@ class Stabilised(LinearSplitting):
             self.force(phi, self._new_force)
             extra = K * step.next_ratio / 2 * self.product(w, w)
             trial = FieldTrial(step.t, loan.keep(phi), loan.keep(w), extremes, extra, next_ratio)
-            if step.controlled:
+            if step.controlled or step.forced:
                 parts = [mu, np.multiply(w, added, out=diagonal), self._new_force]
                 space.loops.combine([1, 1, -1], parts, mu)
                 self.assess(step, trial, mu, q)
