@@ -71,10 +71,17 @@ assert wisdom() == before
 
 # A crash needs bad luck, so any call that could cause one is made to fail.
 pyfftw.export_wisdom = pyfftw.forget_wisdom = pyfftw.import_wisdom = None
-sizes = range(20, 44, 2)
-planner = threading.Thread(target=lambda: [measure(n) for n in sizes])
-planner.start()
-while planner.is_alive():
+sizes, planned = range(20, 44, 2), threading.Event()
+
+def plan():
+    for n in sizes:
+        measure(n)
+    planned.set()
+    threading.Event().wait()  # a run may rightly make those calls once this thread has ended
+
+threading.Thread(target=plan, daemon=True).start()
+simulate()
+while not planned.is_set():
     simulate()
 for n in (16, *sizes):
     measure(n, "FFTW_WISDOM_ONLY")
