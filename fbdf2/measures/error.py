@@ -1,5 +1,6 @@
 """How wrong a run is, from one run with halved steps and one on a finer grid."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2.measures import finer_steps, structure
-from fbdf2.measures.start import refined_start
+from fbdf2.measures.finer_grid import refined_source, refined_start
 from fbdf2.phasefield.services import rerun
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid
@@ -78,11 +79,17 @@ def estimate_error(
     finer = Grid(shape, grid.length, origin=grid.origin, boundary=grid.boundary)
     phi0, times = trajectory.phi[0][whole], trajectory.t[1:].tolist()
     levels = finer_steps.halved(trajectory.log.t, times[-1], trajectory.model, grid)
-    model = finer_steps.with_source_from_the_left(trajectory.model)
+    model, finer_model = copy.copy(trajectory.model), copy.copy(trajectory.model)
+    if model.source is not None:
+        vars(model)["source"] = source = finer_steps.from_the_left(model.source)
+        vars(finer_model)["source"] = refined_source(source, grid, finer)
+    if (mobility := model.variable_mobility) is not None:
+        for each in (model, finer_model):  # these runs meet values of φ that the first did not
+            vars(each)["variable_mobility"] = lambda phi: np.fmax(mobility(phi), 0)
     options: Any = {"method": trajectory.method, "threads": threads}
     halved = rerun(model, grid, phi0, levels, times, **options)
     refined: Iterable[Array] = rerun(
-        model, finer, refined_start(trajectory, phi0, finer), levels, times, **options
+        finer_model, finer, refined_start(trajectory, phi0, finer), levels, times, **options
     )
     if progress:
         from tqdm import tqdm

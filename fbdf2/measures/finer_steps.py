@@ -1,12 +1,11 @@
 """Time levels on which a run can be repeated with a much smaller error."""
 
-import copy
 import math
 
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.phasefield.models import GradientFlow
+from fbdf2.phasefield.models import GradientFlow, Source
 from fbdf2.space.grid import Grid
 
 _GRADING = 2.0**-12  # the shortest step where φ goes as tᵅ, as a share of the run's own there
@@ -32,13 +31,9 @@ def halved(levels: Array, t_end: float, model: GradientFlow, grid: Grid) -> Arra
     return np.unique(np.concatenate(parts))
 
 
-def with_source_from_the_left(model: GradientFlow) -> GradientFlow:
+def from_the_left(source: Source) -> Source:
     """A step that ends at a jump must see the source as it was during the step."""
-    if (source := model.source) is None:
-        return model
-    result = copy.copy(model)
-    vars(result)["source"] = lambda t, *coords: source(t - _NEAR * math.ulp(t), *coords)
-    return result
+    return lambda t, *coords: source(t - _NEAR * math.ulp(t), *coords)
 
 
 def _distances(longest: float, least: float) -> Array:

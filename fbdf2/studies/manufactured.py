@@ -54,16 +54,12 @@ class _Source:
         self._ready = threading.local()
 
     def __call__(self, t: float, *coords: Array) -> Array:
-        shape = tuple(np.size(axis) for axis in coords)
-        if getattr(self._ready, "shape", None) != shape:
-            old = self._grid
-            grid = Grid(shape, old.length, origin=old.origin, boundary=old.boundary)
-            vars(self._ready).update(
-                shape=shape, grid=grid, flow=right_hand_side(self._model, grid)
-            )
-        grid = self._ready.grid
+        old, shape = self._grid, tuple(np.size(axis) for axis in coords)
+        grid = Grid(shape, old.length, origin=old.origin, boundary=old.boundary)
         if not all(map(np.array_equal, coords, grid.coords)):
-            raise ValueError(f"this model was manufactured for the box and walls of {self._grid}")
+            raise ValueError(f"this model was manufactured for the box and walls of {old}")
+        if getattr(self._ready, "shape", None) != shape:
+            vars(self._ready).update(shape=shape, flow=right_hand_side(self._model, grid))
         exact = sample("exact", self._exact, t, grid)
         return np.asarray(sample("derivative", self._derivative, t, grid) - self._ready.flow(exact))
 
