@@ -34,10 +34,10 @@ class EnergyLawWarning(UserWarning):
 
 
 class ResolutionWarning(UserWarning):
-    """The grid is too coarse for the field, so the result has a large error in space.
+    """The grid may be too coarse: its highest wavenumbers hold over 0.4% of the field.
 
-    The message suggests a finer grid, and `Solution.resolution` has the figures. To refuse such
-    runs:
+    That share is `Solution.resolution`. The error in space can be far smaller or larger, and
+    `Solution.estimate_error` estimates it. The message suggests a finer grid. To refuse such runs:
 
     >>> import warnings
     >>> with warnings.catch_warnings():

@@ -82,10 +82,10 @@ class Solution(Trajectory[Array]):
 
     @property
     def resolution(self) -> Array:
-        """The share of each snapshot in the grid's highest wavenumbers, which tracks its error.
+        """The share of each snapshot in the grid's highest wavenumbers, which is not its error.
 
-        It is that part's root mean square over the standard deviation. Above 0.004 the grid is
-        too coarse, unless the share is only what is left of a noisy or sharp start. For a thin
+        It is that part's root mean square over the standard deviation. Above 0.004 the grid may
+        be too coarse, unless the share is only what is left of a noisy or sharp start. For a thin
         film it is the share of the slope.
         """
         return tail_shares(self.phi, self.model, self.grid)
@@ -94,21 +94,25 @@ class Solution(Trajectory[Array]):
         """The root mean square error of each snapshot, in `.time` and in `.space`.
 
         The run is repeated with halved steps, and again on a grid with 1.5 times the points along
-        each axis. That starts from the initial function or formula if it is known, and else from
-        `phi[0]` interpolated. Print the result for advice.
+        each axis. There the start and the source are evaluated anew if they are functions of the
+        coordinates alone, and are else interpolated. Print the result for advice.
         """
         return error.estimate_error(self._in_parts(), threads=threads, progress=progress)
 
     def structure_factor(self) -> tuple[Array, Array]:
         """`(k, S)`, where `S[i, j]` is the mean of |φ̂|² at `t[i]` over the shell of radius `k[j]`.
 
-        φ̂ are the coefficients of φ in the box's orthonormal waves: exp(ikx) on a periodic axis,
-        cosines between no-flux walls and sines between Dirichlet walls. k = 0 is left out.
+        φ̂ are the coefficients of φ − mean(φ) in the box's orthonormal waves: exp(ikx) on a
+        periodic axis, cosines between no-flux walls and sines between Dirichlet walls.
         """
         return structure.structure_factor(self._in_parts())
 
     def length_scale(self) -> Array:
-        """The typical wavelength 2π·ΣS/ΣkS of each snapshot, which is NaN for a flat field."""
+        """The typical wavelength 2π·Σw/Σ|k|w of each snapshot, which is NaN for a flat field.
+
+        The sums are over all waves with k ≠ 0. The weight is w = |φ̂|²/|k|ᵈ⁻¹, with the φ̂ of
+        `structure_factor` and d axes of more than one point. For fine shells it is 2π·∫S dk/∫kS dk.
+        """
         return structure.length_scale(self._in_parts())
 
     def roughness(self) -> Array:

@@ -1,19 +1,22 @@
 """What is known of a model's coarsening: the energy that it tends to, and its published law."""
 
+from contextlib import suppress
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.phasefield.models import CahnHilliard, ThinFilm
-from fbdf2.phasefield.potentials import evaluate
+from fbdf2.measures.structure import dimensions
+from fbdf2.phasefield.potentials import Function, evaluate
 from fbdf2.phasefield.trajectory import Trajectory
-from fbdf2.space.grid import layout
+from fbdf2.space.grid import Grid, layout
 
 # Values of φ in any units, 0.06% apart, among which the wells of F are sought.
 _SIZES = 10 ** (np.arange(-60_000, 60_001) / 4000)
 _VALUES = np.concatenate([-_SIZES[::-1], _SIZES])
+_SHARES = np.append(0, _SIZES[_SIZES <= 1])  # of the grid's largest |k|², where symbols are sampled
+_ROUNDING = 1e-9
 _TANGENT_ITERATIONS = 8
 _KNOWN: WeakKeyDictionary[Trajectory[Any], tuple[float, float]] = WeakKeyDictionary()
 
@@ -22,7 +25,8 @@ def bulk_energies(trajectory: Trajectory[Any]) -> tuple[float, float]:
     """The energies of the initial uniform mixture, and of the separated phases alone.
 
     Only the energy above the second can fall as a power of t. It is |Ω|·min F, or, where the mass
-    is conserved, |Ω| times the common tangent of F at the mean of φ.
+    is conserved, |Ω| times the common tangent of F at the mean of φ. The least
+    value of the symbol ℓ adds ½ℓφ² to F, so it does not matter which of the two holds that term.
     """
     if trajectory not in _KNOWN:  # one figure asks a dozen times
         _KNOWN[trajectory] = _bulk_energies(trajectory)
@@ -31,18 +35,37 @@ def bulk_energies(trajectory: Trajectory[Any]) -> tuple[float, float]:
 
 def _bulk_energies(trajectory: Trajectory[Any]) -> tuple[float, float]:
     model, volume = trajectory.model, layout(trajectory.grid).volume
-    if isinstance(model, ThinFilm):  # its phases are slopes, and its mixture is the flat film
-        return volume / 4 if model.slope_selection else 0.0, 0.0
+    if model._slope_selection is not None:  # its phases are slopes, and its mixture is flat
+        return volume / 4 if model._slope_selection else 0.0, 0.0
     first_mean, mean = trajectory.log.mass[[0, -1]] / volume
     phi = np.append(_VALUES, [mean, first_mean])
     try:
         F = evaluate(model.potential, "F", phi)
     except ValueError:  # a Python function, which the file could not hold
         return np.inf, 0.0
-    mixed, known = float(F[-1]), np.isfinite(F)
-    conserved = isinstance(model, CahnHilliard) or getattr(model, "conserve_mass", False)
-    least = _common_tangent(phi[known], F[known], mean) if conserved else F[known].min()
-    return volume * mixed, volume * float(least)
+    linear = np.nan_to_num(_sampled(model.linear, trajectory.grid), posinf=0, neginf=0)
+    mixed, known = float(F[-1] + linear[0] / 2 * first_mean**2), np.isfinite(F)
+    phi, F = phi[known], (F + linear.min() / 2 * phi**2)[known]
+    conserved = _conserves_mass(trajectory, size=abs(phi[F.argmin()]) + abs(mean))
+    return volume * mixed, volume * (_common_tangent(phi, F, mean) if conserved else float(F.min()))
+
+
+def _sampled(symbol: Function, grid: Grid) -> Array:
+    """A symbol from k = 0 to the grid's largest |k|, or NaN if the file could not hold it."""
+    k2 = _SHARES * sum(max(basis.wavenumbers**2) for basis in layout(grid).bases)
+    with suppress(ValueError), np.errstate(all="ignore"):
+        return np.full(k2.shape, symbol(k2), float)
+    return np.full(k2.shape, np.nan)
+
+
+def _conserves_mass(trajectory: Trajectory[Any], size: float = 0) -> bool:
+    """Whether the box has a constant mode that cannot move. `size` is a typical |φ|."""
+    grid = trajectory.grid
+    if not all(0 in basis.modes for basis in layout(grid).bases):
+        return False
+    if np.isnan(mobility := _sampled(trajectory.model.mobility, grid)[0]):
+        return bool(np.ptp(trajectory.log.mass) <= _ROUNDING * size * layout(grid).volume)
+    return bool(mobility == 0)
 
 
 def _common_tangent(phi: Array, F: Array, mean: float) -> float:
@@ -64,16 +87,22 @@ def has_one_third_law(trajectory: Trajectory[Any], quantity: str) -> bool:
     (arXiv:1803.01963 and 1808.01471). On a line coarsening is only logarithmic, and a source can
     do anything.
     """
-    model = trajectory.model
-    if model.source is not None or len(trajectory.grid.shape) == 1:
+    model, grid = trajectory.model, trajectory.grid
+    if model.source is not None or model.variable_mobility is not None or dimensions(grid) < 2:
         return False
-    if isinstance(model, ThinFilm):
-        return model.slope_selection and quantity != "length_scale"
-    constant_mobility = isinstance(model, CahnHilliard) and model.variable_mobility is None
-    return constant_mobility and quantity != "roughness"
+    if model._slope_selection is not None:
+        return model._slope_selection and quantity != "length_scale"
+    # Cahn-Hilliard has two phases, and both of its symbols rise in proportion to |k|².
+    mixed, separated = bulk_energies(trajectory)
+    rises = (s - s[0] for s in (_sampled(model.mobility, grid), _sampled(model.linear, grid)))
+    return (
+        quantity != "roughness"
+        and mixed > separated
+        and _conserves_mass(trajectory)
+        and all(abs(rise - rise[-1] * _SHARES).max() < _ROUNDING * rise[-1] for rise in rises)
+    )
 
 
 def leading_quantity(trajectory: Trajectory[Any]) -> str:
     """What best shows the coarsening. Without slope selection the energy falls without a floor."""
-    steepening = isinstance(trajectory.model, ThinFilm) and not trajectory.model.slope_selection
-    return "roughness" if steepening else "energy"
+    return "roughness" if trajectory.model._slope_selection is False else "energy"

@@ -9,12 +9,12 @@ import numpy as np
 from fbdf2._arrays import Array
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.bases import Basis
-from fbdf2.space.grid import layout
+from fbdf2.space.grid import Grid, layout
 from fbdf2.space.memory import available_bytes
 
 _SLAB_POINTS = 2**20
 _BYTES_PER_MODE = 256  # a complex coefficient, its temporary copies, and room to spare
-_ROUNDING = 1e-30  # the share of a field's power that rounding errors can put into a shell
+_ROUNDING = 1e-30  # the share of the mean's power that rounding errors can put into a wave
 
 
 def require_whole_fields(trajectory: Trajectory[Any], purpose: str) -> None:
@@ -25,29 +25,41 @@ def require_whole_fields(trajectory: Trajectory[Any], purpose: str) -> None:
         )
 
 
+def dimensions(grid: Grid) -> int:
+    """The number of axes along which a field can vary."""
+    return sum(n > 1 for n in grid.shape)
+
+
 def roughness(trajectory: Trajectory[Any]) -> Array:
     """The standard deviation of each snapshot."""
-    grid = layout(trajectory.grid)
+    grid = trajectory.grid
+    return np.sqrt([_moment(field, grid, _moment(field, grid), 2) for field in trajectory.phi])
 
-    def mean_power(field: Any, centre: float, power: int) -> float:
-        total = sum(((field[(rows,)] - centre) ** power).sum() for rows in _slabs(grid.block.shape))
-        return grid.ranks.sum([float(total)])[0] / grid.points
 
-    return np.sqrt([mean_power(field, mean_power(field, 0, 1), 2) for field in trajectory.phi])
+def _moment(field: Any, grid: Grid, centre: float = 0, power: int = 1) -> float:
+    own = layout(grid)
+    total = math.fsum(((field[(i,)] - centre) ** power).sum() for i in _slabs(own.block.shape))
+    return float(own.ranks.sum([total])[0] / own.points)
 
 
 def length_scale(trajectory: Trajectory[Any]) -> Array:
-    """2π·ΣS/ΣkS for each snapshot, which is NaN for a flat field."""
-    k, S = structure_factor(trajectory)
+    """2π over the mean |k| of each snapshot's waves, which is NaN for a flat field.
+
+    A wave's weight is |φ̂|²/|k|ᵈ⁻¹, since the mean over a shell divides by its area.
+    """
+    require_whole_fields(trajectory, "the length scale")
+    sums, d = np.zeros((2, trajectory.t.size)), dimensions(trajectory.grid)
+    for i, field in enumerate(trajectory.phi):
+        for k, squares, _ in _spectrum(field, trajectory.grid):
+            sums[:, i] += [squares[k > 0] @ k[k > 0] ** (n - d) for n in (1, 2)]
     with np.errstate(invalid="ignore"):
-        return np.asarray(2 * math.pi * S.sum(axis=1) / (S @ k))
+        return np.asarray(2 * math.pi * sums[0] / sums[1])
 
 
 def structure_factor(trajectory: Trajectory[Any]) -> tuple[Array, Array]:
     """The radii k > 0 of the shells, and for each snapshot the mean of |φ̂|² over each shell.
 
-    φ̂ are the coefficients in the box's orthonormal modes. The shells are as wide as the least
-    wavenumber is large, and those that hold no mode are left out.
+    The shells are as wide as the least wavenumber is large. Those that hold no mode are left out.
     """
     require_whole_fields(trajectory, "the structure factor")
     bases = layout(trajectory.grid).bases
@@ -55,21 +67,21 @@ def structure_factor(trajectory: Trajectory[Any]) -> tuple[Array, Array]:
     shells = round(math.hypot(*(abs(basis.wavenumbers).max() for basis in bases)) / width) + 2
     power, modes = np.zeros((2, trajectory.t.size, shells))
     for i, field in enumerate(trajectory.phi):
-        for k, squares, count in _spectrum(field, bases):
+        for k, squares, count in _spectrum(field, trajectory.grid):
             shell = np.rint(k / width).astype(int).ravel()
             power[i] += np.bincount(shell, squares.ravel(), shells)
             modes[i] += np.bincount(shell, np.broadcast_to(count, k.shape).ravel(), shells)
-    power[power < _ROUNDING * power.sum(axis=1, keepdims=True)] = 0
     filled = np.flatnonzero(modes[0, 1:]) + 1
     return np.asarray(width * filled, float), power[:, filled] / modes[:, filled]
 
 
-def _spectrum(field: Any, bases: Sequence[Basis]) -> Iterator[tuple[Array, Array, Array]]:
+def _spectrum(field: Any, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
     """|k|, |φ̂|² and the number of modes that each coefficient stands for, band by band.
 
     A band is a range of axis 1's wavenumbers that fits in memory. Each takes one reading.
     """
-    shape, last = [basis.n for basis in bases], len(bases) - 1
+    bases, shape, last = layout(grid).bases, grid.shape, len(grid.shape) - 1
+    mean = _moment(field, grid)  # it is no pattern, but sines would take it for long waves
     scale = math.prod(basis.length / basis.n**2 for basis in bases)
 
     def along_later_axes(slab: Any) -> Any:
@@ -79,13 +91,14 @@ def _spectrum(field: Any, bases: Sequence[Basis]) -> Iterator[tuple[Array, Array
 
     for band in _bands(bases):
         # Copies, since a view would keep the whole slab's spectrum alive.
-        parts = [along_later_axes(field[(rows,)])[band].copy() for rows in _slabs(shape)]
+        parts = [along_later_axes(field[(rows,)] - mean)[band].copy() for rows in _slabs(shape)]
         squares, k2 = scale * abs(bases[0].forward(np.concatenate(parts), 0)) ** 2, np.zeros(())
         for axis, basis in enumerate(bases):
             along = [-1 if other == axis else 1 for other in range(len(bases))]
             part = band[axis] if axis < len(band) else slice(None)
             squares *= (weights := basis.weights[part].reshape(along))
             k2 = k2 + basis.wavenumbers[part].reshape(along) ** 2
+        squares[squares < _ROUNDING * mean**2 * layout(grid).volume] = 0
         # Half of a complex spectrum is left out, and the weights count it.
         yield np.sqrt(k2), squares, weights if bases[last].width == 2 else np.ones(())
 

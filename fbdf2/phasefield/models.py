@@ -36,6 +36,7 @@ class GradientFlow(Described):
     """
 
     variable_mobility: Function | None = None  # only CahnHilliard and AllenCahn take one
+    _slope_selection: bool | None = None  # None where F depends on the field, not on its slope
 
     def __init__(
         self,
@@ -166,7 +167,9 @@ class ThinFilm(GradientFlow):
         )
         self.kappa = _checks.positive("kappa", kappa)
         self.epsilon = _checks.positive("epsilon", epsilon)
-        self.slope_selection = _checks.flag("slope_selection", slope_selection)
+        self.slope_selection = self._slope_selection = _checks.flag(
+            "slope_selection", slope_selection
+        )
 
     def _mobility(self, k2: Array) -> Array:
         return np.full_like(k2, self.kappa)

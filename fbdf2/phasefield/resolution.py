@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.phasefield.models import GradientFlow, ThinFilm
+from fbdf2.phasefield.models import GradientFlow
 from fbdf2.phasefield.symbols import Symbols
 from fbdf2.space.grid import Grid
 from fbdf2.space.space import Loan, Space
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
 
-TOO_COARSE = 4e-3  # the tail's share from which the error in space is about 0.5% or more
+TOO_COARSE = 4e-3  # the tail's share from which a run warns
 _FINE = 5e-4  # the share that a suggested grid aims at
 _FADING = 0.3  # a tail that decays at this share of its linear rate is a remnant of the start
 _CLEARANCE = 10  # the start is taken to last this much longer than it was seen to fade
@@ -37,8 +37,8 @@ def tail_shares(fields: Iterable[Array], model: GradientFlow, grid: Grid) -> Arr
 
 
 def _is_judged_by_slope(model: GradientFlow) -> bool:
-    """A film's energy depends on its slope, whose tail tracks the error as a phase field's does."""
-    return isinstance(model, ThinFilm)
+    """A film's energy depends on its slope, which is far less smooth than its height."""
+    return model._slope_selection is not None
 
 
 def _take_slope(
@@ -110,10 +110,10 @@ class ResolutionWatch:
         if not state["shape"] or (state["growing"] and not last):
             return None
         return (
-            f"the grid of shape {self._space.grid.shape} is too coarse. At t = {state['t']:.4g}, "
-            f"{state['share']:.1%} of the field lies in the grid's highest wavenumbers, and its "
-            f"error in space is that large or larger. Try shape={tuple(state['shape'])}. "
-            "Solution.resolution gives this share for each snapshot"
+            f"the grid of shape {self._space.grid.shape} may be too coarse. "
+            f"At t = {state['t']:.4g}, its highest wavenumbers hold {state['share']:.1%} of the "
+            f"{'slope' if self._by_slope else 'field'}. Try shape={tuple(state['shape'])}. That "
+            "share is not the error, which Solution.estimate_error() or `fbdf2 check` estimates"
         )
 
 

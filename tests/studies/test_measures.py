@@ -27,7 +27,7 @@ def with_energy(energy, t_end=1e4):
 
 def direct_structure_factor(field, grid, walls):
     """From the matrices of each axis's orthonormal waves."""
-    k2, coefficients = 0, field
+    k2, coefficients = 0, field - field.mean()
     for axis, (x, wall, length) in enumerate(zip(grid.coords, walls, grid.length, strict=True)):
         n = x.size
         if wall == "periodic":
@@ -54,7 +54,7 @@ def direct_structure_factor(field, grid, walls):
 )
 def test_the_structure_factor_of_every_box(walls, monkeypatch):
     grid = fbdf2.Grid((6, 7, 4)[: len(walls)], (2.1, 3.3, 1.7)[: len(walls)], boundary=walls)
-    field = grid.random(1, mean=0.3, seed=0)
+    field = grid.random(1, mean=0.3, seed=1)
     run, (k, S) = holding(grid, [field]), direct_structure_factor(field, grid, walls)
     for free_bytes in (1e9, 0):  # whole, and one column at a time
         monkeypatch.setattr(structure, "available_bytes", lambda free=free_bytes: free)
