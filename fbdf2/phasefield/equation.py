@@ -18,6 +18,7 @@ from fbdf2.phasefield.energy import Survey
 from fbdf2.phasefield.log import Columns, start_columns
 from fbdf2.phasefield.methods import method_named
 from fbdf2.phasefield.predictor import Predictor, levels_kept
+from fbdf2.phasefield.quasilinear import field_of
 from fbdf2.phasefield.resolution import ResolutionWatch
 from fbdf2.phasefield.setup import Setup
 from fbdf2.phasefield.source import SourceTerm
@@ -250,7 +251,9 @@ class FieldEquation(Equation[Level]):
 
     def initial_rate(self, t: float) -> float:
         with Loan(self.space) as loan:
-            drift = self.energy.drift(self.levels.values[0], self.spectrum, loan.spectrum())
+            drift = self.energy.drift(
+                field_of(self.space, self.spectrum).copy(), self.spectrum, loan.spectrum()
+            )
             if self._source:
                 if not self.levels.steps:
                     self._source.warn_if_random(t)

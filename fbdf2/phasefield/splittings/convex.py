@@ -26,7 +26,7 @@ class ConvexSplitting(Extrapolating):
 
     def solve(self, step: Step, prediction: Combination) -> FieldTrial:
         space, c, last = self.space, self.c, self.last_difference
-        q, ratio = c * step.next_ratio**2 / 2, self.reach(step, c)
+        q, ratio = c * step.next_ratio**2 / 2, self.ratio(step)
         sigma, next_ratio = self.damping(step, q)
         added = c + sigma
         with Loan(space) as loan:

@@ -46,19 +46,6 @@ class Extrapolating(Splitting):
         levels = self.levels
         return (step.t - levels.t) / levels.tau() if levels.smooth > 1 else 0.0
 
-    def reach(self, step: Step, momentum: float) -> float:
-        """The ρ ≤ rₙ of φ* = φⁿ⁻¹ + ρ·wₙ₋₁, in a scheme with the term momentum·(φⁿ − φ*).
-
-        That term makes slow modes swing, and little damps them. Steps that grow faster than
-        that would feed the swings, until error control could do nothing but follow them.
-        """
-        ratio = self.ratio(step)
-        if not (step.controlled and momentum):
-            return ratio
-        least_curvature = self.bulk.curvature_range(*step.old_extremes)[0]
-        resistance = max(self.symbols.convexity(step.B0) + least_curvature, step.B0 * step.inertia)
-        return min(ratio, 1 + resistance / (2 * momentum))
-
     def gamma(self, step: Step) -> float:
         """Theorem 2.2 leaves γ·⟨w, M⁻¹w⟩ to spend. Outside the window it may leave nothing."""
         if not (ratio := self.ratio(step)):

@@ -36,14 +36,14 @@ class SAV(LinearSplitting):
     def solve(self, step: Step, prediction: Combination) -> FieldTrial:
         space, symbols, R, Q = self.space, self.symbols, self.state["R"], self.state["Q"]
         S = self.least_stabiliser(step)
-        reach = self.reach(step, S + self.c)
+        ratio = self.ratio(step)
         with Loan(space) as loan:
             force, response, w = loan.spectrum(), loan.spectrum(), loan.spectrum()
             newest = self.levels.values[:2]
-            space.loops.combine([1 + reach, -reach][: len(newest)], newest, phi := loan.field())
+            space.loops.combine([1 + ratio, -ratio][: len(newest)], newest, phi := loan.field())
             self.force(phi, force)
             if S:
-                space.add(force, -S * reach, self.last_difference, force)
+                space.add(force, -S * ratio, self.last_difference, force)
             # With ξ = 1 + δ the factor is 1 − δ², and w is that of δ = 0 plus δ²·response.
             self.solve_linear(step, force, self.diagonal(step, S, response), w)
             np.divide(symbols.mobility, response, out=response)

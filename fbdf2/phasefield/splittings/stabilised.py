@@ -39,7 +39,7 @@ class Stabilised(LinearSplitting):
     def solve(self, step: Step, prediction: Combination) -> FieldTrial:
         """A field that outgrows C is solved again with a larger one, and without extrapolation."""
         C = self.state["curvature_bound"]
-        ratio = self.reach(step, (C + self.c) / 2)
+        ratio = self.ratio(step)
         for _ in range(_MOST_RAISES):
             trial = self._solve_with(step, C, ratio)
             ends = (*step.old_extremes, *trial.extremes)
