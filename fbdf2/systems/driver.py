@@ -12,11 +12,13 @@ from fbdf2._progress import Progress
 from fbdf2.fractional.integrator import Equation, Observer
 from fbdf2.fractional.snapshots import Snapshots
 from fbdf2.fractional.steps import Adaptive
+from fbdf2.systems.constraints import HIGH_INDEX
 from fbdf2.systems.control import EARLIEST
 from fbdf2.systems.events import Event, EventFinder
 from fbdf2.systems.revival import RevivalWatch
 from fbdf2.systems.run import Plan, Recorder, Run
 from fbdf2.systems.solution import FodeSolution, Piecewise
+from fbdf2.systems.stability import StabilityWatch
 from fbdf2.systems.time_scales import are_guessed
 
 _BEFORE_AN_EVENT = 1e-3  # the share of an early event's time from which a new run is accurate
@@ -33,6 +35,8 @@ def solve(
         try:
             attempt.go(progress)
         except ConvergenceError as error:
+            if plan.problem.has_high_index:
+                error.args = (f"{HIGH_INDEX}, or give steps of a fixed size. As it is, {error}",)
             error.solution = attempt.solution()
             raise
         if attempt.stricter is None:
@@ -71,6 +75,8 @@ class _ObservedRun:
             self._observers.append(self._began_too_boldly)
         if isinstance(steps, Adaptive) and steps.atol is None:
             self._observers.append(RevivalWatch(system, plan.t_end, self._repeat_with))
+        if not isinstance(steps, Adaptive) and plan.formula.degree > 2:
+            self._observers.append(StabilityWatch(system))
         self.stricter: Plan | None = None
         self._has_failed = True  # until `go` returns
 

@@ -84,8 +84,15 @@ class EventFinder:
     def _zero(self, event: Event, early: float, late: float, old: float, new: float) -> float:
         from scipy.optimize import brentq  # slow to import
 
+        if old == 0:
+            return early
+
         def value(t: float) -> float:
-            return old if t == early else new if t == late else self._value(event, t, self._y_at(t))
+            found = (
+                old if t == early else new if t == late else self._value(event, t, self._y_at(t))
+            )
+            # A zero counts as the far side, so that the first of a whole interval of them is found.
+            return found or -old
 
         rounding = 4 * sys.float_info.epsilon
         xtol = max(rounding * (late - early), math.ulp(0.0))

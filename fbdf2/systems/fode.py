@@ -53,7 +53,8 @@ def solve_fode(
     dy0       the initial slope of the components whose order is above 1; by default 0
     jac       ∂f/∂y as a dense or SciPy sparse matrix, or a function jac(t, y) that gives one;
               by default it is found by differences
-    mass      a constant dense or sparse matrix; by default the identity
+    mass      a constant dense or sparse matrix; by default the identity. A singular one gives
+              constraints, and a y0 that breaks them is corrected with a warning
     args      further arguments of f, jac and the events
     method    "l1" or "fbdf2" to "fbdf5". Adaptive steps choose their degree up to the method's,
               by default 5. On given steps the default is "fbdf2"
@@ -76,6 +77,7 @@ def solve_fode(
     array([0.616, 1.231])
     """
     # SciPy is slow to import.
+    from fbdf2.systems.constraints import make_consistent
     from fbdf2.systems.driver import solve
     from fbdf2.systems.events import checked_events
     from fbdf2.systems.problem import Problem
@@ -97,6 +99,8 @@ def solve_fode(
         # Just after t0, where forcing may be singular.
         start = _start(y0, dy0, lambda y: f(t0 + 1e-9 * (t_end - t0), y, *args))
         problem = Problem(f, start, t0, alpha, dy0, jac, mass, args)
+        if problem.constraints.any():
+            make_consistent(problem, t_end)
         return solve(Plan(problem, formula, rule, t_end), times, watched, progress)
 
 

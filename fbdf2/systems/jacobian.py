@@ -2,12 +2,14 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from fbdf2 import _kernels
@@ -16,7 +18,9 @@ from fbdf2.systems.problem import SMALL, Problem
 
 Solver: TypeAlias = Callable[[Array], Any]
 
+NO_SIZE = sys.float_info.epsilon**2  # the scale from which the moves of an unknown at 0 are widened
 _NUDGE = math.sqrt(sys.float_info.epsilon)
+_WIDER = 1e3  # the ratio of two moves, and how closely their quotients must agree
 _MOST_DOUBTED = 300  # unknowns, up to which differences stand in for a jac that does not work
 _DRIFT = 0.2  # of b, up to which a large system iterates with old factors rather than make new ones
 
@@ -35,6 +39,7 @@ class IterationMatrix:
         )
         self.can_difference = not problem.has_jac or problem.unknowns <= _MOST_DOUBTED
         self.known = False
+        self.jacobian: Any = None
         self.jacobians = 0
 
     def update(self, t: float, y: Array, values: Array, scale: Array, *, careful: bool) -> None:
@@ -43,10 +48,11 @@ class IterationMatrix:
         if problem.has_jac and not (careful and self.can_difference):
             jacobian = problem.jacobian(t, y)
         if jacobian is None and self.can_difference:
-            jacobian = _differences(lambda moved: problem.f(t, moved), y, values, scale, careful)
+            slopes = partial(differences, problem, t, y, values, two_sided=careful)
+            jacobian = _resolved(problem, slopes, scale)
         if not (problem.has_constant_jac and jacobian is problem.jacobian(t, y)):
             self.jacobians += 1
-        self.known = jacobian is not None
+        self.known, self.jacobian = jacobian is not None, jacobian
         if jacobian is not None:
             self.factors.take(jacobian)
 
@@ -104,27 +110,54 @@ def _sparse_solver(matrix: Any) -> Solver | None:
     return None if singular else lambda right: lapack.dgbtrs(band, below, above, right, pivots)[0]
 
 
-def _differences(
-    f: Callable[[Array], Array], y: Array, centre: Array, scale: Array, two_sided: bool
+def _resolved(problem: Problem, slopes: Callable[[Array], Array], scale: Array) -> Array:
+    """Differences that are widened until they show what the constraints depend on.
+
+    A quotient may be lost in rounding, and no mass makes up for that in a constraint. So one is
+    believed there only if a far wider move gives the same.
+    """
+    jacobian = narrow = slopes(scale)
+    if not problem.constraints.any():
+        return jacobian
+    rows = (problem.constraints | problem.has_high_index)[:, np.newaxis]
+    found, inertia = np.zeros(jacobian.shape, bool), sparse.csr_array(problem.mass != 0)
+    while True:
+        agree = ~found & (_WIDER * abs(slopes(_WIDER * scale) - narrow) < abs(narrow))
+        jacobian, found = np.where(agree, narrow, jacobian), found | agree
+        rank = structural_rank(inertia + sparse.csr_array(found & rows))
+        if rank == rows.size or scale.min() > 1 / NO_SIZE:
+            return jacobian
+        narrow = slopes(scale := np.maximum(scale, max(_WIDER * scale.min(), NO_SIZE)))
+
+
+def differences(
+    problem: Problem,
+    t: float,
+    y: Array,
+    centre: Array,
+    scale: Array,
+    entries: Sequence[int] | None = None,
+    two_sided: bool = False,
 ) -> Array:
-    """∂f/∂y by columns, from moves of each entry of y by √eps of its `scale`.
+    """The columns of ∂f/∂y for these entries of y, or all, from moves by √eps of their `scale`.
 
     A move that leaves the domain of f is made the other way. With `two_sided` both are made, and
     the smaller slope is kept, so that a jump of f on one side is not taken for a slope.
     """
-    moved, jacobian = y.copy(), np.empty((y.size, y.size))
+    entries = range(y.size) if entries is None else entries
+    moved, jacobian = y.copy(), np.empty((y.size, len(entries)))
 
     def slopes(j: int, step: float) -> Array:
         moved[j] += step
-        column: Array = (f(moved) - centre) / (moved[j] - y[j])
+        column: Array = (problem.f(t, moved) - centre) / (moved[j] - y[j])
         moved[j] = y[j]
         return column
 
-    for j, step in enumerate(np.copysign(_NUDGE * scale, y).tolist()):
-        column = slopes(j, step)
+    for place, j in enumerate(entries):
+        column = slopes(j, step := math.copysign(_NUDGE * scale[j], y[j]))
         if two_sided or not math.isfinite(column.sum()):
             other = slopes(j, -step)
             column = np.where(np.isnan(other) | (abs(column) <= abs(other)), column, other)
             column[~np.isfinite(column)] = 0
-        jacobian[:, j] = column
+        jacobian[:, place] = column
     return jacobian

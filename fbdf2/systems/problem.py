@@ -1,6 +1,8 @@
 """The user's system mass·∂ᵅy = f(t, y), checked, and seen as a real system of flat arrays.
 
-Complex systems are solved as real ones of twice the size, since f need not be analytic.
+Complex systems are solved as real ones of twice the size, since f need not be analytic. With a
+singular mass, equations and unknowns are combined so that each constraint is a zero row of the mass
+and each algebraic unknown a zero column. Otherwise short steps would lose them in rounding.
 """
 
 import math
@@ -15,6 +17,7 @@ from scipy import sparse
 
 from fbdf2 import _checks, _kernels
 from fbdf2._arrays import Array, RealOrComplex, flat_real
+from fbdf2.systems.mass import dependent_rows
 
 SMALL = 32  # unknowns, up to which matrices are dense and factorising them costs next to nothing
 _MOST_DIFFERENCED = 10_000
@@ -43,13 +46,38 @@ class Problem:
         self.shape, self.dtype, self.is_complex = y0.shape, y0.dtype, y0.dtype.kind == "c"
         self.unknowns = flat_real(y0).size
         self.orders = self.for_each_unknown("alpha", _orders(alpha))
-        self.sloped = np.flatnonzero(self.orders > 1)
-        self.start = np.concatenate([flat_real(y0), self._slopes(dy0)])
+        y, slopes = flat_real(y0), self._slopes(dy0)
+        self.row_sums: Any = None  # these turn the user's equations into ours
+        self._basis: Any = None  # and our unknowns into the user's
+        self.constraints, self.algebraic = np.zeros((2, self.unknowns), bool)
         self.mass = None if mass is None else self._constant_matrix("mass", mass)
+        if self.mass is not None:
+            y, slopes = self._separate_constraints(y, slopes)
+        self.sloped = np.flatnonzero(self.orders > 1)
+        self.start = np.concatenate([y, slopes[self.sloped]])
+        # Found with the start: how far the rounding errors of the constraints move each unknown.
+        self.noise, self.has_high_index = np.zeros(self.unknowns), False
         self.has_jac, self.has_constant_jac = jac is not None, not (jac is None or callable(jac))
         self._jac = self._constant_matrix("jac", jac) if self.has_constant_jac else jac
         self._f: Callable[..., Any] = (lambda t, y: f(t, y, *args)) if args else f
         self.right_side = self._counted_f()
+
+    def _separate_constraints(self, y: Array, slopes: Array) -> tuple[Array, Array]:
+        self.constraints, sums = dependent_rows(self.mass)
+        if not self.constraints.any():
+            return y, slopes
+        n, kept = self.unknowns, sparse.diags(1.0 - self.constraints)
+        # Only unknowns of one order can be combined, so each order gets rows of its own.
+        entries = sparse.coo_array(kept @ self.mass)
+        rows = entries.row + n * np.unique(self.orders, return_inverse=True)[1][entries.col]
+        places = entries.col, np.unique(rows, return_inverse=True)[1]
+        self.algebraic, shares = dependent_rows(
+            sparse.coo_array((entries.data, places), shape=(n, n + entries.nnz))
+        )
+        self.mass = _product(kept, self.mass, sparse.diags(1.0 - self.algebraic))
+        self.row_sums, self._basis = (sparse.csr_array(sparse.eye(n) - m) for m in (sums, shares.T))
+        self.orders = self.orders - (self.algebraic & (self.orders > 1))  # these have no slope
+        return y + shares.T @ y, slopes + shares.T @ slopes
 
     def for_one_run(self) -> "Problem":
         """A copy that counts its own calls of f."""
@@ -60,14 +88,19 @@ class Problem:
     def _counted_f(self) -> _kernels.RightSide:
         y = np.empty(self.unknowns)
         shaped = y.view(self.dtype).reshape(self.shape)
-        argument = shaped.copy if self.shape else partial(shaped.__getitem__, ())
+        argument: Callable[[], Any] = shaped.copy if self.shape else partial(shaped.__getitem__, ())
         is_flat = len(self.shape) <= 1 and not self.is_complex
-        flattened = partial(_flattened, self.shape, self.dtype)
+        flattened: Callable[..., Any] = partial(_flattened, self.shape, self.dtype)
+        if self._basis is not None and self._basis.nnz + self.row_sums.nnz > 2 * y.size:
+            argument, is_flat, plain = partial(self.shaped, y), False, flattened
+            flattened = lambda t, result: self.row_sums @ plain(t, result)  # noqa: E731
         return _kernels.RightSide(self._f, y, argument, is_flat, flattened, _means_not_finite)
 
     def shaped(self, flat: Array) -> Any:
-        """A copy of y, which `flat` begins with, in the shape and type of y0."""
-        return flat[: self.unknowns].view(self.dtype).reshape(self.shape).copy()[()]
+        """A copy of y, which `flat` or each of its rows begins with, in the form of y0."""
+        y = flat[..., : self.unknowns]
+        y = y if self._basis is None else (self._basis @ y.T).T
+        return y.copy().view(self.dtype).reshape(flat.shape[:-1] + self.shape)[()]
 
     def f(self, t: float, y: Array) -> Array:
         """Outside the domain of f, its values are NaN."""
@@ -106,15 +139,15 @@ class Problem:
 
     def _slopes(self, dy0: ArrayLike | None) -> Array:
         if dy0 is None:
-            return np.zeros(self.sloped.size)
+            return np.zeros(self.unknowns)
         given = _checks.finite_array("dy0", dy0, allow_complex=True)
         slopes = flat_real(self._for_each_component("dy0", given).astype(self.dtype, order="C"))
-        if (given.size > 1 or not self.sloped.size) and slopes[self.orders <= 1].any():
+        if (given.size > 1 or self.orders.max() <= 1) and slopes[self.orders <= 1].any():
             raise ValueError(
                 "dy0 must be 0 for the components whose alpha is at most 1, since the equation "
                 "itself sets their slope"
             )
-        return slopes[self.sloped]
+        return slopes
 
     def _constant_matrix(self, name: str, value: Any) -> Any:
         matrix = self._real_matrix(name, value)
@@ -123,6 +156,10 @@ class Problem:
         return matrix
 
     def _real_matrix(self, name: str, value: Any) -> Any:
+        matrix = self._users_matrix(name, value)
+        return matrix if self._basis is None else _product(self.row_sums, matrix, self._basis)
+
+    def _users_matrix(self, name: str, value: Any) -> Any:
         size = math.prod(self.shape)
         if not sparse.issparse(value):
             matrix: Any = _checks.numeric(name, value, allow_complex=True).copy()
@@ -141,6 +178,11 @@ class Problem:
         kron: Any = sparse.kron if sparse.issparse(matrix) else np.kron
         real = kron(matrix.real, np.eye(2)) + kron(matrix.imag, np.array([[0.0, -1], [1, 0]]))
         return real if isinstance(real, np.ndarray) else sparse.csr_array(real)
+
+
+def _product(left: Any, matrix: Any, right: Any) -> Any:
+    product = left @ matrix @ right
+    return sparse.csr_array(product) if sparse.issparse(product) else np.ascontiguousarray(product)
 
 
 def _flattened(shape: tuple[int, ...], dtype: np.dtype[Any], t: float, result: object) -> Array:

@@ -76,8 +76,7 @@ class Recorder:
         self._degrees.append(levels.degree)
 
     def levels(self) -> Piecewise:
-        problem = self._run.plan.problem
-        y = np.array(self._values).view(problem.dtype).reshape(-1, *problem.shape)
+        y = self._run.plan.problem.shaped(np.array(self._values))
         return Piecewise(np.array(self._times), y, np.array(self._degrees))
 
     def rough_start(self) -> tuple[float, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from fbdf2 import _kernels
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.systems.jacobian import IterationMatrix
+from fbdf2.systems.jacobian import NO_SIZE, IterationMatrix
 from fbdf2.systems.problem import Problem
 from fbdf2.systems.vectors import Vectors, patterns
 
@@ -54,6 +54,13 @@ class StepEquation:
             raise StepFailure("the result of jac is not finite")
         return self.guess.factorise(True)
 
+    def response(self, load: Array) -> float:
+        """How far this change of f would move the step's solution, in units."""
+        if not self.guess.factorise(False):
+            return np.inf
+        self.matrix.factors.solve(load, move := np.empty(load.size))
+        return float(abs(move / self.vectors.unit).max())
+
     def _scale(self) -> Array:
         """The size of each unknown or, for one that has none yet, of the change that awaits it."""
         vectors = self.vectors
@@ -65,6 +72,7 @@ class StepEquation:
             vectors.tolerance[:n] / self.rtol, np.maximum(vectors.peak[:n], abs(vectors.y))
         )
         if scale.min() < _UNSCALED:
+            scale[(scale < _UNSCALED) & self.problem.algebraic] = NO_SIZE
             scale = np.where(scale < _UNSCALED, abs(vectors.residual / vectors.b), scale)
             known = scale[scale >= _UNSCALED]
             scale[scale < _UNSCALED] = known.min() if known.size else 1.0

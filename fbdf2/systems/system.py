@@ -28,6 +28,7 @@ _ADAPTIVE_NOISE, _ADAPTIVE_PATIENCE = 10.0, 6
 _NOTICEABLE_DEFECT = 2.0  # between levels, in units of the tolerance
 _UNKNOWN_DEFECT = 100.0
 _HISTORY_SHARE = 0.3
+_HIGH_INDEX_ATTEMPTS = 500  # within which such a run must gain about 0.5% of its length
 
 
 class System(Equation[Trial]):
@@ -65,6 +66,7 @@ class System(Equation[Trial]):
         self.step = StepEquation(
             problem, vectors, share * rtol, PEAK_SHARE if atol is None else 0.0
         )
+        least_sizes = np.maximum(0 if least_sizes is None else least_sizes, problem.noise / rtol)
         self._floors = Floors(self.step, t_end, least_sizes) if atol is None else None
         if atol is not None:
             floor = share * problem.for_each_unknown("atol", atol)
@@ -81,13 +83,21 @@ class System(Equation[Trial]):
         self._degree, self.tau = 0, 0.0  # of the last attempt
         self._tries = 0  # at the present step
         self.attempts = self.failures = self.third_attempts = 0
-        self.last_failure = ""
+        self.last_failure, self._reviewed = "", problem.t0
 
     def attempt(self, proposal: Proposal) -> Trial:
         levels, step, t = self.levels, self.step, proposal.t
         if self._floors and (self._tries or step.guess.outgrown()):
             self._floors.review(levels)
         self.attempts += 1
+        if (
+            self.problem.has_high_index
+            and self._is_adaptive
+            and self.attempts % _HIGH_INDEX_ATTEMPTS == 0
+        ):
+            if t < self._reviewed + self.probe_spacing:
+                raise StepFailure("shorter steps only amplify rounding errors", hopeless=True)
+            self._reviewed = t
         self._tries += 1
         self.third_attempts += self._tries == 3
         degree, smooth = proposal.degree or self.histories.stable_degree(t), levels.smooth
@@ -158,6 +168,8 @@ class System(Equation[Trial]):
     def forcing_norm(self, forcing: Array) -> float:
         vectors = self.vectors
         felt = abs(forcing / (time_scales.inertia(self.problem) * vectors.b * vectors.unit)).max()
+        if self.problem.constraints.any() and self.step.matrix.known:  # a constraint has no inertia
+            felt = self.step.response(forcing)
         return float(self.step.solver_share * felt / self.tau**self.alpha)
 
     def rate(self) -> float:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2.systems.jacobian import differences
 from fbdf2.systems.problem import SMALL, Problem
 
 _NUDGE = 1e-7
@@ -70,7 +71,7 @@ def _own_jacobian(problem: Problem, t: float, y: Array, sizes: Array) -> Array |
     """mass⁻¹·∂f/∂y, unless the system is large or has constraints."""
     if y.size > _MOST_FOR_MODES:
         return None
-    jacobian = _columns(problem, t, y, np.arange(y.size), sizes)
+    jacobian = differences(problem, t, y, problem.f(t, y), sizes)
     try:
         if problem.mass is None:
             return jacobian
@@ -96,20 +97,10 @@ def _growth_along_f(problem: Problem, t: float, y: Array) -> float:
 
 def instability(problem: Problem, t: float, y: Array, entries: np.ndarray, sizes: Array) -> float:
     """The e-foldings in unit time with which these entries of y, on their own, would grow."""
-    jacobian = (_columns(problem, t, y, entries, sizes).T / inertia(problem)).T[entries]
+    columns = differences(problem, t, y, problem.f(t, y), sizes, entries.tolist())
+    jacobian = (columns.T / inertia(problem)).T[entries]
     order = problem.orders[entries].max()
     return float((_growing_modes(jacobian, order) ** (1 / order)).real.max(initial=0.0))
-
-
-def _columns(problem: Problem, t: float, y: Array, entries: np.ndarray, sizes: Array) -> Array:
-    """Those of ∂f/∂y that belong to these entries."""
-    values, moved = problem.f(t, y), y.copy()
-    columns = np.empty((y.size, entries.size))
-    for column, j in enumerate(entries):
-        moved[j] += math.copysign(_NUDGE * sizes[j], y[j])
-        columns[:, column] = (problem.f(t, moved) - values) / (moved[j] - y[j])
-        moved[j] = y[j]
-    return columns
 
 
 def _growing_modes(jacobian: Array, order: float) -> np.ndarray:

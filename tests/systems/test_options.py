@@ -183,3 +183,20 @@ def test_errors_in_f_reach_the_user():
 def test_other_habits_get_an_error_that_names_ours(change, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         fbdf2.solve_fode(**{"f": decay, "y0": [1, 2], "t_end": 1, "alpha": 0.5} | change)
+
+
+@pytest.mark.parametrize("steps", [None, 7.0])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("function", "zeros"),
+    [
+        (lambda y: float(y < 5), [5]),
+        (lambda y: max(5 - y, 0), [5]),
+        (lambda y: float(y < 5) - float(y > 5.5), [5]),
+        (lambda y: float(y < 5 or 50 < y < 333), [5, 333]),
+    ],
+)
+def test_an_event_that_stays_zero_is_found_where_it_first_is(function, zeros, sign, steps):
+    flat = event(lambda t, y: sign * function(y), direction=-sign)
+    solution = fbdf2.solve_fode(lambda t, y: 1.0, 0, 1000, alpha=1, events=flat, steps=steps)
+    np.testing.assert_allclose(solution.t_events[0], zeros, rtol=1e-10)
