@@ -36,7 +36,7 @@ def solve(
             attempt.go(progress)
         except ConvergenceError as error:
             if plan.problem.has_high_index:
-                error.args = (f"{HIGH_INDEX}, or give steps of a fixed size. As it is, {error}",)
+                error.args = (f"{error} The likely cause is that {HIGH_INDEX}.",)
             error.solution = attempt.solution()
             raise
         if attempt.stricter is None:

@@ -48,7 +48,7 @@ class Problem:
         self.orders = self.for_each_unknown("alpha", _orders(alpha))
         y, slopes = flat_real(y0), self._slopes(dy0)
         self.row_sums: Any = None  # these turn the user's equations into ours
-        self._basis: Any = None  # and our unknowns into the user's
+        self.basis: Any = None  # and our unknowns into the user's
         self.constraints, self.algebraic = np.zeros((2, self.unknowns), bool)
         self.mass = None if mass is None else self._constant_matrix("mass", mass)
         if self.mass is not None:
@@ -75,7 +75,7 @@ class Problem:
             sparse.coo_array((entries.data, places), shape=(n, n + entries.nnz))
         )
         self.mass = _product(kept, self.mass, sparse.diags(1.0 - self.algebraic))
-        self.row_sums, self._basis = (sparse.csr_array(sparse.eye(n) - m) for m in (sums, shares.T))
+        self.row_sums, self.basis = (sparse.csr_array(sparse.eye(n) - m) for m in (sums, shares.T))
         self.orders = self.orders - (self.algebraic & (self.orders > 1))  # these have no slope
         return y + shares.T @ y, slopes + shares.T @ slopes
 
@@ -91,7 +91,7 @@ class Problem:
         argument: Callable[[], Any] = shaped.copy if self.shape else partial(shaped.__getitem__, ())
         is_flat = len(self.shape) <= 1 and not self.is_complex
         flattened: Callable[..., Any] = partial(_flattened, self.shape, self.dtype)
-        if self._basis is not None and self._basis.nnz + self.row_sums.nnz > 2 * y.size:
+        if self.basis is not None and self.basis.nnz + self.row_sums.nnz > 2 * y.size:
             argument, is_flat, plain = partial(self.shaped, y), False, flattened
             flattened = lambda t, result: self.row_sums @ plain(t, result)  # noqa: E731
         return _kernels.RightSide(self._f, y, argument, is_flat, flattened, _means_not_finite)
@@ -99,7 +99,7 @@ class Problem:
     def shaped(self, flat: Array) -> Any:
         """A copy of y, which `flat` or each of its rows begins with, in the form of y0."""
         y = flat[..., : self.unknowns]
-        y = y if self._basis is None else (self._basis @ y.T).T
+        y = y if self.basis is None else (self.basis @ y.T).T
         return y.copy().view(self.dtype).reshape(flat.shape[:-1] + self.shape)[()]
 
     def f(self, t: float, y: Array) -> Array:
@@ -157,7 +157,7 @@ class Problem:
 
     def _real_matrix(self, name: str, value: Any) -> Any:
         matrix = self._users_matrix(name, value)
-        return matrix if self._basis is None else _product(self.row_sums, matrix, self._basis)
+        return matrix if self.basis is None else _product(self.row_sums, matrix, self.basis)
 
     def _users_matrix(self, name: str, value: Any) -> Any:
         size = math.prod(self.shape)

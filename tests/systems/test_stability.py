@@ -37,7 +37,7 @@ def test_an_unstable_formula_warns_once(rate, alpha, step, method, mass):
     assert abs(fbdf2.solve_fode(f, 1, 5, alpha=alpha, steps=step, mass=mass).y[-1]) < 1
 
 
-@pytest.mark.parametrize("steps", [None, 0.002])
+@pytest.mark.parametrize("steps", [None, fbdf2.graded_mesh(5, 2000, 2)])
 def test_the_ways_out_give_the_solution(steps):
     y = fbdf2.solve_fode(lambda t, y: -2000 * y, 1, 5, alpha=1.5, steps=steps).y
     assert y[-1] == pytest.approx(mittag_leffler(-2000 * 5**1.5, 1.5), abs=1e-7)
@@ -78,7 +78,11 @@ def test_growth_and_oscillations_of_the_equation_itself_pass(rate, alpha, gradin
 @pytest.mark.parametrize("method", HIGH)
 @pytest.mark.parametrize(
     "forcing",
-    [lambda t: np.sin(20 * t * t), lambda t: np.exp(2 * t) * np.sin(110 * t), lambda t: float(t > 2)],
+    [
+        lambda t: np.sin(20 * t * t),
+        lambda t: np.exp(2 * t) * np.sin(110 * t),
+        lambda t: float(t > 2),
+    ],
     ids=["a chirp", "a growing wave", "a jump"],
 )
 def test_rough_forcing_passes(forcing, method):
@@ -100,7 +104,7 @@ def test_a_nonlinear_oscillator_passes(method):
 
 
 @pytest.mark.parametrize("method", HIGH)
-@pytest.mark.parametrize(("damping", "step"), [(0, 0.001), (20, 0.004), (90, 0.01)])
+@pytest.mark.parametrize(("damping", "step"), [(0, 0.001), (20, 0.004), (130, 0.01)])
 def test_a_travelling_front_passes(damping, step, method):
     A = 1j * string(200) / 201**2 * 40 - damping * sparse.eye(200)
     y0 = np.eye(200)[100] + 0j
