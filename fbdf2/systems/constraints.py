@@ -40,7 +40,8 @@ def make_consistent(problem: Problem, t_end: float) -> None:
         for _ in range(300):  # f may hide larger terms, as exp(y) − 1 does
             move = correction(load)
             if not (ignored := rows & (problem.f(t, y + move / 1e4) == values)).any():
-                move += correction(problem.f(t, y + move) - values + load)
+                for _ in range(4):
+                    move += correction(problem.f(t, y + move) - values + load)
                 missed = abs(problem.f(t, y + move) - values + load) + rounding(abs(move), 0 * y)
                 return move if (missed <= abs(load) / 4)[rows].all() else None
             load[ignored] = 10 * load[ignored] + TINY
@@ -76,7 +77,8 @@ def make_consistent(problem: Problem, t_end: float) -> None:
             if np.linalg.norm(correction(problem.f(t, y + share * step))) < np.linalg.norm(step):
                 break
         y += share * step
-        y[abs(y) < ROUNDING**1.5 * abs(given)] = 0  # which iteration would never quite reach
+        # Iteration would never quite reach a root at 0.
+        y[abs(y) < np.minimum(ROUNDING * abs(given), abs(share * step) / 2)] = 0
     raise ValueError(
         "y0 does not satisfy the constraints, and no values with the same mass·y0 were found that "
         f"do. Start closer to them. Note that {HIGH_INDEX}"

@@ -17,7 +17,8 @@ def dependent_rows(matrix: Any) -> tuple[NDArray[np.bool_], Any]:
     for _ in range(50):  # balance rows and columns, so that their units do not decide the rank
         columns = 1 / np.where((sums := weights @ sizes) > 0, sums, 1.0)
         weights = 1 / np.where((sums := sizes @ columns) > 0, sums, 1.0)
-    dependent, shares = sums == 0, sparse.lil_array((sums.size, sums.size))
+    dependent = sums == 0
+    shares: Any = sparse.lil_array((sums.size, sums.size))
     _, blocks = connected_components(sizes.sign() @ sizes.sign().T)
     counts = np.bincount(blocks)
     for label in np.flatnonzero((counts > 1) & (counts <= _LARGEST_BLOCK)):

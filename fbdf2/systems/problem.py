@@ -50,7 +50,7 @@ class Problem:
         self.row_sums: Any = None  # these turn the user's equations into ours
         self.basis: Any = None  # and our unknowns into the user's
         self.constraints, self.algebraic = np.zeros((2, self.unknowns), bool)
-        self.mass = None if mass is None else self._constant_matrix("mass", mass)
+        self.mass: Any = None if mass is None else self._constant_matrix("mass", mass)
         if self.mass is not None:
             y, slopes = self._separate_constraints(y, slopes)
         self.sloped = np.flatnonzero(self.orders > 1)
@@ -182,7 +182,7 @@ class Problem:
 
 def _product(left: Any, matrix: Any, right: Any) -> Any:
     product = left @ matrix @ right
-    return sparse.csr_array(product) if sparse.issparse(product) else np.ascontiguousarray(product)
+    return product.copy("C") if isinstance(product, np.ndarray) else sparse.csr_array(product)
 
 
 def _flattened(shape: tuple[int, ...], dtype: np.dtype[Any], t: float, result: object) -> Array:

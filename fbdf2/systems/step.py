@@ -8,6 +8,7 @@ from fbdf2 import _kernels
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
 from fbdf2.systems.jacobian import NO_SIZE, IterationMatrix
+from fbdf2.systems.mass import ROUNDING
 from fbdf2.systems.problem import Problem
 from fbdf2.systems.vectors import Vectors, patterns
 
@@ -52,7 +53,19 @@ class StepEquation:
         self.matrix.update(self.t, vectors.y, vectors.values, self._scale(), careful=careful)
         if not self.matrix.known:
             raise StepFailure("the result of jac is not finite")
-        return self.guess.factorise(True)
+        if is_regular := self.guess.factorise(True):
+            self.allow_for_rounding()
+        return is_regular
+
+    def allow_for_rounding(self) -> None:
+        """Hold no unknown tighter than the rounding errors of constraints that are sums of rows."""
+        rows, sums, vectors = self.problem.constraints, self.problem.row_sums, self.vectors
+        is_mixed = sums is not None and sums.nnz > rows.size
+        if is_mixed and not self.problem.has_high_index and self.guess.factorise(False):
+            noise = ROUNDING * rows * (abs(sums) @ (abs(vectors.values) * ~rows))
+            self.matrix.factors.solve(noise * next(patterns(rows.size)), noise)
+            floor = vectors.floor[: rows.size]
+            np.maximum(floor, abs(noise), out=floor, where=np.isfinite(noise))
 
     def response(self, load: Array) -> float:
         """How far this change of f would move the step's solution, in units."""

@@ -89,6 +89,8 @@ class System(Equation[Trial]):
         levels, step, t = self.levels, self.step, proposal.t
         if self._floors and (self._tries or step.guess.outgrown()):
             self._floors.review(levels)
+        if self._tries and step.matrix.known:
+            step.allow_for_rounding()
         self.attempts += 1
         if (
             self.problem.has_high_index

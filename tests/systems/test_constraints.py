@@ -117,6 +117,14 @@ def test_a_start_that_is_corrected_to_rest_stays_there(form):
     assert abs(x).max() < 1e-14
 
 
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("steps", [None, 200])
+def test_an_algebraic_unknown_that_stays_at_zero_while_the_rest_is_set_moving(steps, form):
+    x = solve_in(form, lambda t, x: [(t > 1) - x[0], x[1]], [0, 0], 2, alpha=0.8, steps=steps)
+    assert x[-1, 0] == pytest.approx(1 - mittag_leffler(-1, 0.8), rel=1e-2)
+    assert abs(x[:, 1]).max() < 1e-10
+
+
 def test_a_constraint_without_a_solution_is_refused():
     with pytest.raises(ValueError, match="y0 does not satisfy the constraints"):
         solve_in("plain", lambda t, x: [-x[0], x[1] ** 2 + 1], [1, 2], 1, alpha=0.5)
