@@ -7,7 +7,7 @@ option(FBDF2_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 find_package(Threads REQUIRED)
 
-file(GLOB loops CONFIGURE_DEPENDS src/*.cpp)
+file(GLOB loops CONFIGURE_DEPENDS src/*/*.cpp)
 file(GLOB binding_parts CONFIGURE_DEPENDS src/binding/*)
 set(binding "${CMAKE_CURRENT_BINARY_DIR}/_kernels.cpp")
 add_custom_command(

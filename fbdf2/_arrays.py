@@ -1,6 +1,7 @@
 """Array types and the memory that the kernels work on."""
 
 import itertools
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 RealOrComplex: TypeAlias = NDArray[Any]
+Extremes: TypeAlias = tuple[float, float]
 
+ROUNDING = 16 * sys.float_info.epsilon  # the relative error that a few operations leave
 
 _places = itertools.count()
 

@@ -2,9 +2,9 @@
 
 import fbdf2.theory as theory
 from fbdf2._errors import ConvergenceError, EnergyLawWarning, ResolutionWarning
-from fbdf2.fractional.derivative import History, caputo
-from fbdf2.fractional.soe import sum_of_exponentials
-from fbdf2.fractional.steps import Adaptive, RateAdaptive, graded_mesh
+from fbdf2.fractional.control.steps import Adaptive, RateAdaptive, graded_mesh
+from fbdf2.fractional.memory.derivative import History, caputo
+from fbdf2.fractional.memory.soe import sum_of_exponentials
 from fbdf2.io.foreign.fields import read_field
 from fbdf2.phasefield.models import (
     AllenCahn,
@@ -14,7 +14,7 @@ from fbdf2.phasefield.models import (
     SwiftHohenberg,
     ThinFilm,
 )
-from fbdf2.phasefield.potentials import DoubleWell, FloryHuggins, Polynomial, Potential
+from fbdf2.phasefield.potentials.potentials import DoubleWell, FloryHuggins, Polynomial, Potential
 from fbdf2.simulation import Simulation, solve
 from fbdf2.solution import Solution, load
 from fbdf2.space.grid import Grid

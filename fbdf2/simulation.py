@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,12 @@ from numpy.typing import ArrayLike
 from fbdf2 import _checks
 from fbdf2._arrays import Array
 from fbdf2._errors import FAILURES
+from fbdf2.fields.log import Log, Stats
+from fbdf2.fields.run import Run
+from fbdf2.fields.setup import Setup
+from fbdf2.fractional.control.steps import StepsLike, as_steps
 from fbdf2.fractional.integrator import Observer
-from fbdf2.fractional.steps import StepsLike, as_steps
-from fbdf2.phasefield.log import Log
 from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.run import Run
-from fbdf2.phasefield.setup import Setup
-from fbdf2.phasefield.trajectory import Stats
 from fbdf2.solution import Solution
 from fbdf2.space.grid import Grid, layout
 
@@ -84,7 +83,7 @@ class Simulation:
 
     @property
     def model(self) -> GradientFlow:
-        return self._run.setup.model
+        return cast(GradientFlow, self._run.setup.model)
 
     @property
     def grid(self) -> Grid:
@@ -243,7 +242,7 @@ def solve(
             if ranks.shares(error):
                 vars(error)["solution"] = result()
             raise
-    run.warn(last=True)
+    run.warn(run.levels.t)
     return result()
 
 

@@ -19,9 +19,8 @@ from fbdf2 import _checks, _kernels
 from fbdf2._arrays import Array
 from fbdf2.fractional import theorems
 from fbdf2.fractional.theorems import MIN_RATIO, FBDF2Theorem, Theorem
-from fbdf2.phasefield.methods import method_named
+from fbdf2.phasefield.flows.symbols import growth_rate
 from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.symbols import growth_rate
 from fbdf2.space.grid import Grid
 
 __all__ = ["MIN_RATIO", "check_mesh", "gradient_structure", "kernels", "max_grading", "max_ratio"]
@@ -153,7 +152,7 @@ def check_mesh(
         _checks.instance("model", model, GradientFlow),
         _checks.instance("grid", grid, Grid),
     )
-    if not (kind := method_named(method).theorem).exists:
+    if not (kind := model._formula(method).theorem).exists:
         raise ValueError(
             f"{method} has no energy theorem to check a mesh against. Its runs are certified by "
             "measurement; see log.certified"

@@ -59,6 +59,7 @@ FLOORS = [
     "_",
     "space",
     "fractional",
+    "fields",
     "phasefield",
     "theory",
     "io",

@@ -14,11 +14,11 @@ from fbdf2._expression import Expression
 from fbdf2.cases import sections
 from fbdf2.cases.case_file import CaseFile
 from fbdf2.cases.keys import KeyProblem, blaming
-from fbdf2.fractional.steps import Steps, Uniform, as_steps, graded_mesh
+from fbdf2.fields.run import Run
+from fbdf2.fields.setup import Setup
+from fbdf2.fractional.control.steps import Steps, Uniform, as_steps, graded_mesh
 from fbdf2.io import descriptions
 from fbdf2.io.foreign.fields import read_field
-from fbdf2.phasefield.run import Run
-from fbdf2.phasefield.setup import Setup
 from fbdf2.space.grid import AXIS_NAMES, Grid, layout
 
 _MOST_SNAPSHOTS, _MOST_LEVELS = 10**6, 10**8

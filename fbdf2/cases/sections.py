@@ -9,7 +9,7 @@ from fbdf2._expression import Expression
 from fbdf2.cases import keys
 from fbdf2.cases.keys import KeyProblem, Reader, bare, number, whole
 from fbdf2.io.descriptions import MODELS, POTENTIALS, Table, flatten, formula_variables, parameters
-from fbdf2.phasefield.methods import METHODS
+from fbdf2.phasefield.models import METHODS
 from fbdf2.space.bases import BOUNDARIES
 from fbdf2.space.grid import AXIS_NAMES
 

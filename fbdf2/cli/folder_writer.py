@@ -11,11 +11,11 @@ from fbdf2._errors import FAILURES
 from fbdf2._progress import Progress
 from fbdf2.cases.case import Case
 from fbdf2.cli import console
+from fbdf2.fields.run import Run
 from fbdf2.fractional.integrator import Observer
 from fbdf2.io import checkpoint, netcdf
 from fbdf2.io.csv_table import write_csv
 from fbdf2.io.run_folder import RunFolder, read_trajectory
-from fbdf2.phasefield.run import Run
 from fbdf2.space.grid import layout
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbdf2._errors import ResolutionWarning
 from fbdf2.cli.paper_figures import QUICK, Effort, Result
-from fbdf2.fractional.steps import Adaptive
+from fbdf2.fractional.control.steps import Adaptive
 from fbdf2.phasefield.models import CahnHilliard
 from fbdf2.plots import style
 from fbdf2.simulation import solve

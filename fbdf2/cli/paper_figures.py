@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fbdf2._errors import EnergyLawWarning
-from fbdf2.fractional.steps import RateAdaptive, graded_mesh
+from fbdf2.fractional.control.steps import RateAdaptive, graded_mesh
 from fbdf2.phasefield.models import CahnHilliard
 from fbdf2.plots import curves, fields, style
 from fbdf2.simulation import solve

@@ -1,1 +1,1 @@
-"""Time only: the history, step control, and the solvers that need no grid."""
+"""Time only: the formulas and their history, step control, and the one time loop."""

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from fbdf2._errors import ConvergenceError, warn
-from fbdf2.fractional.integrator import Equation, Integrator
+from fbdf2.fractional.equation import Equation
+from fbdf2.fractional.integrator import Integrator
 
 
 class Snapshots:

@@ -11,15 +11,15 @@ import numpy as np
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
-from fbdf2.fractional.steps import Steps
+from fbdf2.fields.log import Log, Stats
+from fbdf2.fields.run import Run
+from fbdf2.fields.setup import Setup
+from fbdf2.fractional.control.steps import Steps
 from fbdf2.io import descriptions, hdf, migration
 from fbdf2.io.descriptions import Table
 from fbdf2.io.safe_write import replacing
-from fbdf2.phasefield.log import Log
 from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.run import Run
-from fbdf2.phasefield.setup import Setup
-from fbdf2.phasefield.trajectory import Stats, Trajectory
+from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.ranks import Block
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from fbdf2.fields.log import Log, Stats
 from fbdf2.io import descriptions, hdf, migration
-from fbdf2.phasefield.log import Log
-from fbdf2.phasefield.trajectory import Stats, Trajectory
+from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import AXIS_NAMES, Grid
 
 StoredTrajectory = Trajectory[list[Any]]  # each field gives its parts when it is indexed

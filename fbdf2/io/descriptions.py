@@ -8,8 +8,9 @@ import numpy as np
 
 from fbdf2._described import Described
 from fbdf2._expression import Expression
-from fbdf2.fractional.steps import Adaptive, Mesh, RateAdaptive, Uniform
-from fbdf2.phasefield import models, potentials
+from fbdf2.fractional.control.steps import Adaptive, Mesh, RateAdaptive, Uniform
+from fbdf2.phasefield import models
+from fbdf2.phasefield.potentials import potentials
 from fbdf2.space.grid import AXIS_NAMES, Grid
 
 Table = dict[str, Any]

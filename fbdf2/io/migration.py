@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from fbdf2.fields.log import Log
 from fbdf2.io.descriptions import Table
-from fbdf2.phasefield.log import Log
 
 OLD_COLUMNS = ("t", "tau", "energy", "modified_energy", "mass", "iterations", "certified")
 
@@ -24,38 +24,58 @@ def updated(header: Table, log: Log, version: int) -> Table:
 
 def _from_version_2(header: Table, log: Log) -> Table:
     state = header["state"]
-    certificate = state["certificate"] | state["log"]
-    certificate["nonlocal_energy"] -= certificate.get("reserve", 0.0)
-    certificate["budget"] = math.inf if log.certified[-1] else -math.inf  # the old verdict stands
-    return header | {"state": state | {"certificate": certificate}}
+    equation, law = state["equation"], state["certificate"] | state["log"]
+    law["nonlocal_energy"] -= law.get("reserve", 0.0)  # which was never a part of the energy
+    law["budget"] = math.inf if log.certified[-1] else -math.inf  # the old verdict stands
+    law["cutoff"] = state["history"].get("window", state["history"])["cutoff"]
+    renamed = {
+        "newest": equation,
+        "solver": state["splitting"],
+        "energy_law watch": law,
+        "resolution watch": state["resolution"],
+        "solver watch": equation | {"held_back": 0},
+    }
+    return header | {"state": state | renamed}
 
 
 def _from_version_1(header: Table, log: Log) -> Table:
-    """Parts of the state that are left out keep the values of a run that has just begun."""
+    """What that version did not know starts from the newest level."""
     flow, ledger, alpha = header["flow"], header["ledger"], header["model"]["alpha"]
     tau, times, steps = [0.0, *log.tau.tolist()], header["times"], header["stats"]["steps"]
-    volume = math.prod(header["grid"]["length"])
+    means = log.mass / math.prod(header["grid"]["length"])
+    unseen = ("peak_travel", "forced_mean", "forced_deviation", "next_look")
     state = {
-        "equation": flow,
+        "equation": flow | {"inertia": 0.0, "failures": 0, "last_failure": ""},
         "predictor": {
             "points": flow["predictor_points"],
-            "means": (log.mass[: -len(times) - 1 : -1] / volume).tolist(),
+            "means": means[::-1][: len(times)].tolist(),
         },
         "splitting": flow,
         "log": ledger,
         "certificate": {
-            "tau": tau[-1],
             "ratio": tau[-1] / tau[-2] if tau[-2] else 0.0,
             "nonlocal_energy": ledger["settled"],
             "square": ledger["local"] * 2 * math.gamma(3 - alpha) * tau[-1] ** alpha,
-            "monotone": ledger["monotone"],
-            "ceiling": float(log.modified_energy[-2:].max()) if log.certified[-1] else -math.inf,
+            "next_ratio": math.inf,
         },
-        "tolerance": {"first_mean": float(log.mass[0]) / volume},
-        "resolution": {},
-        "controller": header["controller"],
+        "tolerance": dict.fromkeys(unseen, 0.0)
+        | {
+            "pattern": header["steps"].get("rtol", 0.0) * flow["deviation"] + math.ulp(1.0),
+            "first_mean": float(means[0]),
+            "pull": math.inf,
+            "peak_deviation": flow["deviation"],
+        },
+        "resolution": {
+            "share": 0,
+            "t": 0,
+            "shape": None,
+            "growing": False,
+            "start_lasts": math.inf,
+        },
+        "controller": header["controller"]
+        | {"origin": 0, "jump": None, "degree": 2, "unit_step": 0},
         "integrator": header["stats"],
-        "warnings": {"energy_law": header["warned"]},
+        "warnings": {"energy_law": header["warned"], "resolution": False, "solver": False},
         "levels": {"times": times, "steps": steps, "smooth": len(times), "degree": min(steps, 2)},
         "history": header["history"],
     }

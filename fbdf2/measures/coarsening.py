@@ -8,7 +8,8 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2.measures.structure import dimensions
-from fbdf2.phasefield.potentials import Function, evaluate
+from fbdf2.phasefield.potentials.domains import evaluate
+from fbdf2.phasefield.potentials.potentials import Function
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid, layout
 

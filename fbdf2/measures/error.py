@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2.fields.services import rerun
 from fbdf2.measures import finer_steps, structure
 from fbdf2.measures.finer_grid import refined_source, refined_start
-from fbdf2.phasefield.services import rerun
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid
 from fbdf2.space.resampling import resample

@@ -17,7 +17,6 @@ from fbdf2._arrays import Array
 from fbdf2._expression import Expression
 from fbdf2.io import descriptions
 from fbdf2.phasefield.models import Source
-from fbdf2.phasefield.potentials import allowed_range
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import AXIS_NAMES, Grid, layout
 from fbdf2.space.resampling import resample
@@ -33,7 +32,7 @@ def refined_start(trajectory: Trajectory[Any], phi0: Array, finer: Grid) -> Arra
         formula = _formula_of_case(trajectory)  # to which noise or a file may have been added
         rest = resample(phi0 - _on(grid, formula), grid, finer)
         fine = rest + _on(finer, formula)
-    low, high = allowed_range(trajectory.model.potential)
+    low, high = trajectory.model.potential._range()
     return fine if low < fine.min() and fine.max() < high else np.clip(fine, phi0.min(), phi0.max())
 
 

@@ -1,1 +1,1 @@
-"""Phase-field models, and the solver of their steps."""
+"""Gradient flows: their models, energies, solvers and energy laws."""

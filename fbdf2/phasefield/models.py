@@ -7,16 +7,28 @@ import numpy as np
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
-from fbdf2._described import Described
 from fbdf2._expression import Expression
-from fbdf2.phasefield.potentials import DoubleWell, Function, Polynomial, Potential
+from fbdf2.fields.dynamics import Model
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.solvers.anderson import DEPTH
+from fbdf2.fractional.memory.formulas import FORMULAS, Formula
+from fbdf2.fractional.theorems import SplittingTheorem
+from fbdf2.phasefield.flows.flow import Flow
+from fbdf2.phasefield.flows.mobility import VariableAllenCahn, VariableCahnHilliard
+from fbdf2.phasefield.flows.thin_film import FilmFlow
+from fbdf2.phasefield.potentials.potentials import DoubleWell, Function, Polynomial, Potential
+from fbdf2.phasefield.splittings import SPLITTINGS
+from fbdf2.space.grid import layout
+from fbdf2.space.space import Space
 
 Source = Callable[..., Any]
+
+METHODS = FORMULAS | {name: Formula(name, 2, SplittingTheorem) for name in SPLITTINGS}
 
 _DOUBLE_WELL = DoubleWell()
 
 
-class GradientFlow(Described):
+class GradientFlow(Model):
     """∂ᵅφ = −Mμ + source with μ = Lφ + F′(φ): the flow of the energy E = ∫ ½φ·Lφ + F(φ) dx.
 
     alpha      the order α in (0, 1]
@@ -52,6 +64,47 @@ class GradientFlow(Described):
         self.linear = _checks.function("linear", linear)
         self.potential = _checks.instance("potential", potential, Potential)
         self.source = None if source is None else _checks.function("source", source)
+
+    def _dynamics(self, space: Space) -> Flow:
+        if self.variable_mobility is not None:
+            raise ValueError(
+                f"{type(self).__name__} sets variable_mobility, but only CahnHilliard and "
+                "AllenCahn say where that stands in their equation. Derive your model from one"
+            )
+        return Flow(self, space)
+
+    def _formula(self, method: object) -> Formula:
+        spelt = "stabilised" if isinstance(method, str) and method == "stabilized" else method
+        return METHODS[_checks.choice("method", spelt, METHODS)]
+
+    def _check(self, setup: Setup) -> None:
+        has_mobility = self.variable_mobility is not None
+        if setup.method in SPLITTINGS and self._is_quasilinear():
+            raise ValueError(
+                f"method={setup.method!r} is not available with "
+                f"{'a variable_mobility' if has_mobility else 'a thin film'}. Use one of "
+                + ", ".join(map(repr, FORMULAS))
+            )
+        if setup.steps._certify is True and not setup.formula.theorem.exists:
+            raise ValueError(
+                f"certify=True needs an energy theorem, but {setup.method} has none. "
+                'The default, certify="measured", checks the energy law on every step'
+            )
+        if setup.steps._certify is True and has_mobility:
+            raise ValueError(
+                "certify=True needs an energy theorem, but none is known for a variable_mobility. "
+                "Leave certify out"
+            )
+
+    def _extra_fields(self, axes: int) -> int:
+        return 2 * DEPTH + 3 * axes + 4 if self._is_quasilinear() else 0
+
+    def _is_quasilinear(self) -> bool:
+        return self.variable_mobility is not None or self._slope_selection is not None
+
+    def _concavity(self, k2: Array) -> Array | float:
+        """The c with which the curvature of ∫ F dx is at least −c in each mode."""
+        return -self.potential.min_curvature
 
 
 class _GinzburgLandau(GradientFlow):
@@ -101,6 +154,9 @@ class CahnHilliard(_GinzburgLandau):
     CahnHilliard(alpha=0.5, kappa=0.01, epsilon=0.05, potential=DoubleWell())
     """
 
+    def _dynamics(self, space: Space) -> Flow:
+        return (Flow if self.variable_mobility is None else VariableCahnHilliard)(self, space)
+
 
 class AllenCahn(_GinzburgLandau):
     """∂ᵅφ = −κμ + source with μ = F′(φ) − ε²Δφ.
@@ -134,6 +190,17 @@ class AllenCahn(_GinzburgLandau):
 
     def _mobility(self, k2: Array) -> Array:
         return np.where(self.conserve_mass & (k2 == 0), 0.0, self.kappa)
+
+    def _dynamics(self, space: Space) -> Flow:
+        return (Flow if self.variable_mobility is None else VariableAllenCahn)(self, space)
+
+    def _check(self, setup: Setup) -> None:
+        super()._check(setup)
+        if self.conserve_mass and not all(0 in basis.modes for basis in layout(setup.grid).bases):
+            raise ValueError(
+                "conserve_mass adds a constant to the rate of change of phi, which a 'dirichlet' "
+                "boundary does not allow. Use 'neumann' or 'periodic'"
+            )
 
 
 class ThinFilm(GradientFlow):
@@ -177,6 +244,13 @@ class ThinFilm(GradientFlow):
     def _linear(self, k2: Array) -> Array:
         return (self.epsilon * k2) ** 2
 
+    def _concavity(self, k2: Array) -> Array:
+        """Both F have a curvature of at least −1 in ∇φ."""
+        return k2
+
+    def _dynamics(self, space: Space) -> Flow:
+        return FilmFlow(self, space) if self.variable_mobility is None else super()._dynamics(space)
+
 
 class _Brazovskii(GradientFlow):
     """A flow of E = ∫ ½φ·(1+Δ)²φ − r/2·φ² + ¼φ⁴ dx."""
@@ -213,11 +287,3 @@ class PhaseFieldCrystal(_Brazovskii):
 
     def _mobility(self, k2: Array) -> Array:
         return self.kappa * k2
-
-
-def concavity(model: GradientFlow, k2: Array) -> Array | float:
-    """The c with which the curvature of ∫ F dx is at least −c in each mode.
-
-    Both of a thin film's F have curvature at least −1 in ∇φ.
-    """
-    return k2 if isinstance(model, ThinFilm) else -model.potential.min_curvature

@@ -1,17 +1,25 @@
 """Whether the grid is fine enough. The tail of a spectrum is its highest fifth along any axis."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.symbols import Symbols
+from fbdf2._errors import ResolutionWarning
+from fbdf2.fields.field import Field, Level
+from fbdf2.fields.step import Step
+from fbdf2.fields.watch import Watch
+from fbdf2.phasefield.flows.symbols import Symbols
 from fbdf2.space.grid import Grid
 from fbdf2.space.space import Loan, Space
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.models import GradientFlow
 
 TOO_COARSE = 4e-3  # the tail's share from which a run warns
 _FINE = 5e-4  # the share that a suggested grid aims at
@@ -55,27 +63,33 @@ def _share(mean_square: float, mean: float, deviation: float) -> float:
     return math.sqrt(mean_square) / deviation if deviation > _FLAT * abs(mean) else 0.0
 
 
-class ResolutionWatch:
+class ResolutionWatch(Watch):
     """Owns the largest share that the flow itself has kept up in the tail.
 
     Noise and sharp starts also fill the tail, but there it decays at nearly its linear rate.
     """
 
-    def __init__(self, model: GradientFlow, space: Space, symbols: Symbols) -> None:
-        self._space, self._symbols, self._by_slope = space, symbols, _is_judged_by_slope(model)
-        self._tail = in_tail(space.grid, space.transform.block)
-        self.state: dict[str, Any] = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
+    name, category = "resolution", ResolutionWarning
+
+    def __init__(self, model: GradientFlow, field: Field, symbols: Symbols) -> None:
+        self._field, self._space, self._symbols = field, field.space, symbols
+        self._tail = in_tail(field.space.grid, field.space.transform.block)
+        self._by_slope = _is_judged_by_slope(model)
+        self.state = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
         self.state["start_lasts"] = math.inf  # until the first look
 
-    @staticmethod
-    def is_due(step: int) -> bool:
-        return step < _INTERVAL or step % _INTERVAL == 0
+    def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
+        field, earlier_steps = self._field, self._field.levels.steps - 1
+        if earlier_steps < _INTERVAL or earlier_steps % _INTERVAL == 0:
+            with Loan(space := self._space) as loan:
+                w, out = levels[0].difference, loan.spectrum()
+                self._look(field.levels.t, space.add(field.memory, steps[0].B0, w, out))
+        self.troubled = bool(self.state["shape"])
 
-    def look(
-        self, t: float, spectrum: Array, derivative: Array, mean: float, deviation: float
-    ) -> None:
-        """Examine a level, given the spectra of φ and of ∂ᵅφ."""
+    def _look(self, t: float, derivative: Array) -> None:
+        """Examine the newest level, given the spectrum of ∂ᵅφ."""
         space, symbols, state = self._space, self._symbols, self.state
+        spectrum, mean, deviation = self._field.spectrum, self._field.mean, self._field.deviation
         state["growing"] = False
         with Loan(space) as loan:
             tail = np.multiply(spectrum, self._tail, out=loan.spectrum())
@@ -104,7 +118,7 @@ class ResolutionWatch:
         shape = [_refined(n, own) for n, own in zip(space.grid.shape, shares, strict=True)]
         state.update(share=share, t=t, shape=shape, growing=True)
 
-    def complaint(self, *, last: bool) -> str | None:
+    def complaint(self, *, last: bool, endless: bool) -> str | None:
         """It waits until the share stops growing, so as to suggest a grid that is fine enough."""
         state = self.state
         if not state["shape"] or (state["growing"] and not last):

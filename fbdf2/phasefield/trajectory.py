@@ -4,22 +4,11 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from fbdf2._arrays import Array
-from fbdf2.phasefield.log import Log
+from fbdf2.fields.log import Log, Stats
 from fbdf2.phasefield.models import GradientFlow
 from fbdf2.space.grid import Grid
 
 Fields = TypeVar("Fields")
-
-
-@dataclass(frozen=True)
-class Stats:
-    """The work of a run."""
-
-    steps: int
-    rejected: int
-    sweeps: int  # transform pairs, those of rejected steps included
-    max_modes: int
-    newton_iterations: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)

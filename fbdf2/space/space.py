@@ -1,7 +1,8 @@
 """Space as the numerics see it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from fbdf2._arrays import Array, aligned_zeros
 from fbdf2._kernels import Team
 from fbdf2.space.backends import transform_for
 from fbdf2.space.grid import Grid, layout
+
+_Reduction: TypeAlias = Callable[[Sequence[float]], Sequence[float]]
 
 
 class Space:
@@ -25,15 +28,20 @@ class Space:
         self.transform = transform_for(grid, self.loops)
         self.pairs = 0  # transforms back to a field so far
         ranks = layout(grid).ranks
-        self.sums, self.maxima, self.together = ranks.sum, ranks.max, ranks.together
+        self.together = ranks.together
+        self.sums: _Reduction = ranks.sum if ranks.size > 1 else tuple
+        self.maxima: _Reduction = ranks.max if ranks.size > 1 else tuple
         self._free: list[tuple[Array, Array]] = []
         self._taken: dict[int, tuple[Array, Array]] = {}
 
-    def take_field(self) -> Array:
-        """An array with any content, which is the caller's until it is given back."""
-        views = self._free.pop() if self._free else self._allocate()
-        self._taken[id(views[0])] = views
-        return views[0]
+    def take_fields(self, count: int) -> list[Array]:
+        """Arrays with any content, which are the caller's until they are given back."""
+        fields = []
+        for _ in range(count):
+            views = self._free.pop() if self._free else self._allocate()
+            self._taken[id(views[0])] = views
+            fields.append(views[0])
+        return fields
 
     def take_spectrum(self) -> Array:
         views = self._free.pop() if self._free else self._allocate()
@@ -56,22 +64,23 @@ class Space:
         out[:] = self.transform.spectrum
         return out
 
-    def to_field(self, spectra: Sequence[Array], out: Array) -> Array:
-        """The field of a sum of spectra."""
+    def field_of(self, *spectra: Array) -> Array:
+        """The field of a sum of spectra, until the next transform. It counts as no iteration."""
         transform = self.transform
         self.loops.combine([transform.scale] * len(spectra), spectra, transform.spectrum)
         transform.backward()
+        return transform.field
+
+    def to_field(self, spectra: Sequence[Array], out: Array) -> Array:
         self.pairs += 1
-        out[:] = transform.field
+        out[:] = self.field_of(*spectra)
         return out
 
     def multiply(self, spectrum: Array, factor: Array, out: Array) -> None:
         """out = the spectrum of the product of a spectrum's field with the field `factor`."""
         transform = self.transform
-        self.loops.combine([transform.scale], [spectrum], transform.spectrum)
-        transform.backward()
         self.pairs += 1
-        self.loops.multiply(transform.field, factor)
+        self.loops.multiply(self.field_of(spectrum), factor)
         transform.forward()
         self.loops.combine([1], [transform.spectrum], out)
 
@@ -125,7 +134,7 @@ class Loan:
         self._space.give_back(*self._arrays.values())
 
     def field(self) -> Array:
-        array = self._space.take_field()
+        array = self._space.take_fields(1)[0]
         self._arrays[id(array)] = array
         return array
 

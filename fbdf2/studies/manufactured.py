@@ -9,8 +9,8 @@ import numpy as np
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
+from fbdf2.fields.services import right_hand_side
 from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.services import right_hand_side
 from fbdf2.space.grid import Grid, layout
 
 Model = TypeVar("Model", bound=GradientFlow)

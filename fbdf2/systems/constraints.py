@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
-from fbdf2.fractional.controllers import resolution
+from fbdf2.fractional.control.controller import resolution
 from fbdf2.systems.floors import TINY
 from fbdf2.systems.jacobian import NO_SIZE, IterationMatrix
 from fbdf2.systems.mass import ROUNDING

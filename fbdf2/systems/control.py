@@ -3,10 +3,10 @@
 import numpy as np
 
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.controllers import resolution
-from fbdf2.fractional.error_control import ErrorController
-from fbdf2.fractional.integrator import Proposal, Trial
-from fbdf2.fractional.steps import Adaptive
+from fbdf2.fractional.control.adaptive import ErrorController
+from fbdf2.fractional.control.controller import resolution
+from fbdf2.fractional.control.steps import Adaptive
+from fbdf2.fractional.equation import Proposal
 from fbdf2.systems.stalls import ROUND, StallWatch
 from fbdf2.systems.system import System
 
@@ -57,9 +57,9 @@ class SystemController(ErrorController):
             return proposal
         self.first_settling = self.state["settling"]
         share = self._longest_first_step / (proposal.t - self.levels.t)
-        return (self.shorten(proposal, share, t_end) if share < 1 else None) or proposal
+        return (self.shorten(proposal, share) if share < 1 else None) or proposal
 
-    def review(self, proposal: Proposal, trial: Trial, t_end: float) -> Proposal | None:
+    def review(self, proposal: Proposal, trial: None, t_end: float) -> Proposal | None:
         system = self._system
         if system.attempts >= self._stall_watch.last.attempts + ROUND and (
             stall := self._stall_watch.review(t_end)
@@ -68,16 +68,13 @@ class SystemController(ErrorController):
             raise StepFailure(
                 f"the solution {blow_up}: {stall}" if blow_up else stall, hopeless=True
             )
-        if system.tau > _ORDINARY_STEP * abs(trial.t):
+        if system.tau > _ORDINARY_STEP * abs(proposal.t):
             self._calm_peak = None
         elif self._calm_peak is None and not self.has_just_begun():
             peak = system.vectors.peak
             self._calm_peak = np.where(peak > _MERE_NOISE * peak.max(), peak, 0.0)
         if self.levels.smooth == 1 and self._steps_over_growth():
             raise StepFailure(_TOO_FAST, hopeless=True)
-        if system.lowest_order < system.alpha:  # the errors of lower orders fade faster
-            share = self._settled_share(trial.t)
-            np.power(share, system.alpha - system.fading_orders, out=system.vectors.fading)
         return super().review(proposal, trial, t_end)
 
     def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:

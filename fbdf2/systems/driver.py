@@ -9,9 +9,10 @@ import numpy as np
 from fbdf2._arrays import Array
 from fbdf2._errors import ConvergenceError, warn
 from fbdf2._progress import Progress
-from fbdf2.fractional.integrator import Equation, Observer
+from fbdf2.fractional.control.steps import Adaptive
+from fbdf2.fractional.equation import Equation
+from fbdf2.fractional.integrator import Observer
 from fbdf2.fractional.snapshots import Snapshots
-from fbdf2.fractional.steps import Adaptive
 from fbdf2.systems.constraints import HIGH_INDEX
 from fbdf2.systems.control import EARLIEST
 from fbdf2.systems.events import Event, EventFinder

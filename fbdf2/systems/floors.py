@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.fractional.levels import Levels
+from fbdf2.fractional.memory.levels import Levels
 from fbdf2.systems.step import StepEquation
 from fbdf2.systems.vectors import patterns
 

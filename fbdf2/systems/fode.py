@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from fbdf2 import _checks
 from fbdf2._arrays import RealOrComplex
-from fbdf2.fractional.formulas import formula_named
-from fbdf2.fractional.steps import Adaptive, Steps, StepsLike, as_steps
+from fbdf2.fractional.control.steps import Adaptive, Steps, StepsLike, as_steps
+from fbdf2.fractional.memory.formulas import formula_named
 from fbdf2.systems.solution import FodeSolution
 
 _SPAN = "call solve_fode(f, y0, t_end, alpha=...), with t0=... if the run does not start at 0"

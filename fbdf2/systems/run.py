@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.fractional.error_control import controller_for
-from fbdf2.fractional.formulas import Formula
+from fbdf2.fractional.control.steps import Adaptive, Steps
 from fbdf2.fractional.integrator import Integrator
-from fbdf2.fractional.steps import Adaptive, Steps
+from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.systems.control import SystemController
 from fbdf2.systems.problem import Problem
 from fbdf2.systems.solution import FodeStats, Piecewise
@@ -41,7 +40,7 @@ class Run:
         self.controller = (
             SystemController(system, steps, plan.longest_first_step)
             if isinstance(steps, Adaptive)
-            else controller_for(steps, system)
+            else steps._controller(system)
         )
         self.controller.settle_by(plan.accurate_at)
         self.integrator = Integrator(self.controller)

@@ -8,11 +8,11 @@ import numpy as np
 from fbdf2 import _kernels
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.error_control import SHORTEST_FORCING
-from fbdf2.fractional.formulas import Formula
-from fbdf2.fractional.integrator import Equation, Proposal, Trial
-from fbdf2.fractional.levels import Levels
-from fbdf2.fractional.steps import Adaptive, Steps, history_tolerance
+from fbdf2.fractional.control.limits import SHORTEST_FORCING, Room
+from fbdf2.fractional.control.steps import Adaptive, Steps
+from fbdf2.fractional.equation import Equation, Proposal
+from fbdf2.fractional.memory.formulas import Formula
+from fbdf2.fractional.memory.levels import Levels
 from fbdf2.fractional.theorems import Theorem
 from fbdf2.systems import time_scales
 from fbdf2.systems.floors import PEAK_SHARE, TINY, Floors
@@ -31,7 +31,7 @@ _HISTORY_SHARE = 0.3
 _HIGH_INDEX_ATTEMPTS = 500  # within which such a run must gain about 0.5% of its length
 
 
-class System(Equation[Trial]):
+class System(Equation[None]):
     """Owns the levels and the histories of a system, and solves its steps.
 
     The default tolerance takes no component to be smaller than its entry of `least_sizes`.
@@ -56,7 +56,7 @@ class System(Equation[Trial]):
         # An order α above 1 is y′ = v with ∂^(α−1)v = f.
         orders = np.concatenate([np.minimum(problem.orders, 1), problem.orders[problem.sloped] - 1])
         # An error ε in the kernel changes the solution's rates and frequencies by ε/α.
-        tol = max(_HISTORY_SHARE * problem.orders.min() * history_tolerance(steps), 1e-15)
+        tol = max(_HISTORY_SHARE * problem.orders.min() * steps._history_tol, 1e-15)
         self.histories = _kernels.Histories(orders, vectors, tol, problem.t0, formula.degree)
 
         rtol, atol, share = _GIVEN_RTOL, None, 1.0
@@ -77,6 +77,7 @@ class System(Equation[Trial]):
         else:
             self.newton = Newton(self.step, _GIVEN_NOISE, _GIVEN_PATIENCE)
 
+        self.forced, self.limits, self._slides = True, [self._meet_all_forcing], False
         self._span = t_end - problem.t0
         self.probe_spacing = 1.001 * SHORTEST_FORCING * self._span
         self.growth_time = math.inf  # as found at the start or the last corner
@@ -85,7 +86,7 @@ class System(Equation[Trial]):
         self.attempts = self.failures = self.third_attempts = 0
         self.last_failure, self._reviewed = "", problem.t0
 
-    def attempt(self, proposal: Proposal) -> Trial:
+    def attempt(self, proposal: Proposal) -> None:
         levels, step, t = self.levels, self.step, proposal.t
         if self._floors and (self._tries or step.guess.outgrown()):
             self._floors.review(levels)
@@ -104,7 +105,7 @@ class System(Equation[Trial]):
         self.third_attempts += self._tries == 3
         degree, smooth = proposal.degree or self.histories.stable_degree(t), levels.smooth
         self._degree = degree = degree if degree < smooth else smooth
-        self.tau = t - levels.times[0]
+        self._t, self.tau = t, t - levels.times[0]
         self.histories.split(t, degree)
         step.guess.predict(t, proposal.forcing_time, degree if degree < smooth else degree - 1)
         try:
@@ -112,7 +113,6 @@ class System(Equation[Trial]):
         except StepFailure as failure:
             self.failures, self.last_failure = self.failures + 1, str(failure)
             raise
-        return Trial(t, self.vectors.trial)
 
     def _persist(self, t: float) -> bool:
         """Solve a hard step, and say whether its solution lies on a switch."""
@@ -127,19 +127,24 @@ class System(Equation[Trial]):
             self.step.go_back(t)
             return not self.newton.solve(t) and self.newton.persist()
 
-    def accept(self, trial: Trial) -> None:
+    def accept(self, trial: None) -> None:
         self.histories.accept()
-        self.levels.push(trial.t, self.vectors.past[self.step.guess.accept()], self._degree)
-        self._tries = 0
-        # On a switch, f between the levels says nothing, so only short steps meet all forcing.
-        self.forced = self.step.slides
+        self.levels.push(self._t, self.vectors.past[self.step.guess.accept()], self._degree)
+        self._tries, self._slides = 0, self.step.slides
+
+    def _meet_all_forcing(self, room: Room) -> None:
+        """On a switch, f between the levels says nothing, so only short steps meet all forcing."""
+        if self._slides:
+            room.longest = min(room.longest, SHORTEST_FORCING * self._span)
 
     def restart(self) -> None:
         self.histories.restart()
         self.levels.restart()
         self.step.matrix.known = False
 
-    def errors(self, trial: Trial, degrees: range) -> Sequence[float]:
+    def errors(self, trial: None, degrees: range, settled: float) -> Sequence[float]:
+        if self.lowest_order < self.alpha:
+            np.power(settled, self.alpha - self.fading_orders, out=self.vectors.fading)
         # The new level also reshapes the interval before it, the more so the shorter its own is.
         times = self.levels.times
         bending = (times[0] - times[1]) / (4 * self.tau)

@@ -1,4 +1,4 @@
-"""The arrays that Python and the compiled loops of src/iterate.hpp share during a step."""
+"""The arrays that Python and the compiled loops of src/systems/iterate.hpp share during a step."""
 
 from collections.abc import Iterator
 

@@ -1,11 +1,11 @@
-# src/fields.hpp and krylov.hpp as Cython sees them.
+# src/fields/fields.hpp and krylov.hpp as Cython sees them.
 
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
 
 
-cdef extern from "fields.hpp" namespace "fbdf2" nogil:
+cdef extern from "fields/fields.hpp" namespace "fbdf2" nogil:
     cdef struct Combination:
         Array weights
         const Array* arrays
@@ -42,7 +42,7 @@ cdef extern from "fields.hpp" namespace "fbdf2" nogil:
                                         size_t thinning) except +
 
 
-cdef extern from "krylov.hpp" namespace "fbdf2" nogil:
+cdef extern from "fields/krylov.hpp" namespace "fbdf2" nogil:
     void multiply(Team&, size_t, double* values, Array factor) except +
     double finish_product(Team&, size_t, double constant, Array mobility, Array diagonal,
                           Array metric, Array direction, double* image) except +

@@ -1,11 +1,11 @@
-# src/gradient.hpp and src/relaxation.hpp as Cython sees them.
+# src/fields/gradient.hpp and src/fields/relaxation.hpp as Cython sees them.
 
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
 
 
-cdef extern from "gradient.hpp" namespace "fbdf2" nogil:
+cdef extern from "fields/gradient.hpp" namespace "fbdf2" nogil:
     cdef cppclass Slopes:
         vector[double] values
         bool imaginary
@@ -25,7 +25,7 @@ cdef extern from "gradient.hpp" namespace "fbdf2" nogil:
     void add_product(Team&, size_t, Array symbol, Array values, double* out) except +
 
 
-cdef extern from "relaxation.hpp" namespace "fbdf2" nogil:
+cdef extern from "fields/relaxation.hpp" namespace "fbdf2" nogil:
     cdef struct Relaxation:
         double B0
         Array history_term

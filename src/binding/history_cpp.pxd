@@ -5,12 +5,12 @@ from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
 
 
-cdef extern from "weights.hpp" namespace "fbdf2" nogil:
+cdef extern from "memory/weights.hpp" namespace "fbdf2" nogil:
     void level_weights(double alpha, Array t, size_t n, double* a, double* eta, double* a_hat, double* B)
     void lagrange_weights(Array nodes, size_t count, double x, double* weights)
 
 
-cdef extern from "lattice.hpp" namespace "fbdf2" nogil:
+cdef extern from "memory/lattice.hpp" namespace "fbdf2" nogil:
     cdef cppclass Lattice:
         Lattice(double alpha, double tol) except +
         double spacing()
@@ -19,7 +19,7 @@ cdef extern from "lattice.hpp" namespace "fbdf2" nogil:
         const vector[double]& nodes()
 
 
-cdef extern from "stencils.hpp" namespace "fbdf2" nogil:
+cdef extern from "memory/stencils.hpp" namespace "fbdf2" nogil:
     cdef struct StencilState "fbdf2::Stencils::State":
         double tau[10]
         int degree[10]
@@ -28,14 +28,14 @@ cdef extern from "stencils.hpp" namespace "fbdf2" nogil:
         double overgrowth[6]
 
 
-cdef extern from "modes.hpp" namespace "fbdf2" nogil:
+cdef extern from "memory/modes.hpp" namespace "fbdf2" nogil:
     cdef struct Window "fbdf2::Modes::Window":
         long cutoff
         size_t count
         bool version_1
 
 
-cdef extern from "history.hpp" namespace "fbdf2" nogil:
+cdef extern from "memory/history.hpp" namespace "fbdf2" nogil:
     cdef struct Position "fbdf2::History::Position":
         int ceiling
         double t0

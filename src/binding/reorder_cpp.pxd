@@ -1,11 +1,11 @@
-# src/reorder.hpp as Cython sees it.
+# src/transforms/reorder.hpp as Cython sees it.
 
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
 
 
-cdef extern from "reorder.hpp" namespace "fbdf2" nogil:
+cdef extern from "transforms/reorder.hpp" namespace "fbdf2" nogil:
     cdef struct Axis:
         size_t n
         int reflection

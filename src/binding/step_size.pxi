@@ -1,6 +1,6 @@
 # The choice of the next step.
 
-cdef extern from "step_size.hpp" namespace "fbdf2" nogil:
+cdef extern from "control/step_size.hpp" namespace "fbdf2" nogil:
     const int kMaxDegree
     double _stable_ratio "fbdf2::stable_ratio"(int degree)
 

@@ -1,18 +1,18 @@
-# src/dense.hpp, histories.hpp and iterate.hpp as Cython sees them.
+# src/systems/dense.hpp, histories.hpp and iterate.hpp as Cython sees them.
 
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array
 
 
-cdef extern from "dense.hpp" namespace "fbdf2" nogil:
+cdef extern from "systems/dense.hpp" namespace "fbdf2" nogil:
     cdef cppclass DenseFactors:
         DenseFactors(size_t size) except +
         bool factorise(Array b, Array mass, Array jacobian, Array scale)
         void solve(Array right_side, double* solution)
 
 
-cdef extern from "histories.hpp" namespace "fbdf2" nogil:
+cdef extern from "systems/histories.hpp" namespace "fbdf2" nogil:
     cdef cppclass Histories:
         Histories(Array orders, size_t size, double tol, double t0, int ceiling) except +
         int stable_degree(double t) except +
@@ -22,7 +22,7 @@ cdef extern from "histories.hpp" namespace "fbdf2" nogil:
         size_t max_modes()
 
 
-cdef extern from "iterate.hpp" namespace "fbdf2" nogil:
+cdef extern from "systems/iterate.hpp" namespace "fbdf2" nogil:
     cdef struct SystemVectors:
         double* B0
         double* rest

@@ -1,9 +1,9 @@
-# src/team.hpp as Cython sees it.
+# src/support/team.hpp as Cython sees it.
 
 ctypedef const double* Array
 
 
-cdef extern from "team.hpp" namespace "fbdf2" nogil:
+cdef extern from "support/team.hpp" namespace "fbdf2" nogil:
     cdef cppclass Team:
         Team(size_t threads) except +
         size_t threads()

@@ -7,7 +7,7 @@ from commands import CASE
 import fbdf2
 from fbdf2.cases.case import Case
 from fbdf2.cases.case_file import CaseFile
-from fbdf2.fractional.steps import Uniform
+from fbdf2.fractional.control.steps import Uniform
 
 pytestmark = pytest.mark.usefixtures("no_pictures")
 QUICK = CASE.replace("t_end = 1", 't_end = 1\nsteps = "uniform"\ntau = 0.5')

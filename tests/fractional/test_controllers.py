@@ -1,6 +1,7 @@
 """The integrator and the controllers, on an equation that only replays a given function."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,11 +9,11 @@ import pytest
 import fbdf2
 from fbdf2._errors import StepFailure
 from fbdf2._kernels import Team
-from fbdf2.fractional.error_control import controller_for
-from fbdf2.fractional.formulas import FORMULAS
-from fbdf2.fractional.integrator import Equation, Integrator, Trial
-from fbdf2.fractional.levels import Levels
-from fbdf2.fractional.steps import as_steps
+from fbdf2.fractional.control.steps import as_steps
+from fbdf2.fractional.equation import Equation
+from fbdf2.fractional.integrator import Integrator
+from fbdf2.fractional.memory.formulas import FORMULAS
+from fbdf2.fractional.memory.levels import Levels
 
 TOLERANCE = 1e-4
 
@@ -30,14 +31,14 @@ class Replay(Equation):
         if proposal.t - self.levels.t > self.solvable:
             raise StepFailure("it is too long")
         self.degree = proposal.degree
-        return Trial(proposal.t, np.array([self.u(proposal.t)]))
+        return SimpleNamespace(t=proposal.t, u=np.array([self.u(proposal.t)]))
 
     def accept(self, trial):
         self.levels.push(trial.t, trial.u, self.degree)
         self.t.append(trial.t)
         self.degrees.append(self.degree)
 
-    def errors(self, trial, degrees):
+    def errors(self, trial, degrees, settled):
         polynomials = (self.levels.polynomial(trial.t, k + 1) for k in degrees)
         return [abs(trial.u - np.dot(*each))[0] / TOLERANCE for each in polynomials]
 
@@ -50,14 +51,11 @@ class Replay(Equation):
     def growth(self, t):
         return self.theorem.growth
 
-    def forcing(self, t):
-        return None
-
-    restart = forcing_norm = None
+    restart = forcing = forcing_norm = None
 
 
 def levels_of(equation, steps, t_end=10.0):
-    Integrator(controller_for(as_steps(steps), equation)).run(t_end)
+    Integrator(as_steps(steps)._controller(equation)).run(t_end)
     assert equation.t[-1] == t_end
     return np.array(equation.t)
 

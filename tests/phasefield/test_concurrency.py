@@ -12,7 +12,7 @@ import pytest
 from reference import assert_same_run
 
 import fbdf2
-from fbdf2.fractional.levels import Levels
+from fbdf2.fractional.memory.levels import Levels
 
 MODEL = fbdf2.CahnHilliard(0.5, 0.01, 0.05)
 

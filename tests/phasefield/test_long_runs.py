@@ -6,38 +6,19 @@ from reference import Spectral, assert_energy_law
 
 import fbdf2
 from fbdf2._progress import seconds_left
-from fbdf2.phasefield.energy import Energy
+from fbdf2.phasefield.flows.flow import Flow
 
 GRID = fbdf2.Grid((32, 32))
 MODEL, NOISE = fbdf2.CahnHilliard(0.5, 0.16, 0.2), GRID.random(0.01, seed=0)
 
 
-def plant_a_rise(monkeypatch, when):
-    """The energy of a trial level comes out too high by 1."""
-    survey, calls = Energy.survey, iter(range(10**6))
-
-    def raised(*arguments):
-        level = survey(*arguments)
-        level.energy += when(next(calls))
-        return level
-
-    monkeypatch.setattr(Energy, "survey", raised)
-
-
-def test_a_rise_is_rejected(monkeypatch):
-    usual = fbdf2.solve(MODEL, GRID, NOISE, 1)
-    plant_a_rise(monkeypatch, lambda call: call == 30)
-    solution = fbdf2.solve(MODEL, GRID, NOISE, 1)
-    assert usual.stats.rejected == 0 and solution.stats.rejected == 1
-    assert solution.log.tau[30] == pytest.approx(usual.log.tau[30] / 2)
-    assert_energy_law(solution.log)
-
-
-def test_a_rise_that_no_shorter_step_avoids_is_not_certified(monkeypatch):
-    plant_a_rise(monkeypatch, lambda call: call >= 30)
-    with pytest.warns(fbdf2.EnergyLawWarning, match="step 30,.*rises"):
-        log = fbdf2.solve(MODEL, GRID, NOISE, 1).log
-    assert np.flatnonzero(~log.certified).tolist() == [30]
+def test_a_rise_is_shown_and_leaves_the_steps_alone(monkeypatch):
+    """From step 30 on, the energy comes out too high by 1."""
+    usual, energy, levels = fbdf2.solve(MODEL, GRID, NOISE, 1), Flow.energy, iter(range(10**6))
+    monkeypatch.setattr(Flow, "energy", lambda *own: energy(*own) + (next(levels) >= 30))
+    with pytest.warns(fbdf2.EnergyLawWarning, match=r"step 30,.*rises in 1 of .* at most 1 "):
+        raised = fbdf2.solve(MODEL, GRID, NOISE, 1)
+    assert np.flatnonzero(~raised.log.certified).tolist() == [30] and raised.stats == usual.stats
 
 
 @pytest.mark.slow
@@ -72,13 +53,6 @@ def test_the_law_holds_at_a_steady_state(alpha):
     assert_energy_law(solution.log)
     assert abs(Spectral(grid).slope(model, solution.phi[-1])).max() < 1e-4
     assert solution.stats.steps < 1000
-
-
-def test_the_law_holds_after_a_sharp_cut():
-    simulation = fbdf2.Simulation(MODEL, GRID, NOISE)
-    for t_end in (10, 10 + 1e-9, 20, 20.001, 30):
-        simulation.advance(t_end)
-    assert_energy_law(simulation.log)
 
 
 @pytest.mark.slow

@@ -5,13 +5,13 @@ import pytest
 from reference import Spectral, assert_energy_law
 
 import fbdf2
-from fbdf2.phasefield import fixed_point, newton
-from fbdf2.phasefield.bulk import WithBarrier
-from fbdf2.phasefield.convexity import Convexity
-from fbdf2.phasefield.energy import Energy
-from fbdf2.phasefield.newton import Newton
-from fbdf2.phasefield.step import Step
-from fbdf2.space.space import Space
+from fbdf2.fields.step import Step
+from fbdf2.fractional.equation import Proposal
+from fbdf2.phasefield.flows.convexity import Convexity
+from fbdf2.phasefield.potentials.bulk import WithBarrier
+from fbdf2.phasefield.solvers import newton
+from fbdf2.phasefield.solvers.fixed_point import by_fixed_point
+from fbdf2.space.space import Loan, Space
 
 
 def longest_first_step(model, grid):
@@ -97,51 +97,58 @@ def test_the_envelope_of_the_modes_is_their_minimum(seed):
     rng = np.random.default_rng(seed)
     mobility, linear = rng.integers(0, 30, 200) / 7, rng.normal(size=200) + np.linspace(0, 9, 200)
     mobility.sort()
-    convexity, moving = Convexity(np.arange(200.0), mobility, linear), mobility > 0
+    convexity, moving = (
+        Convexity(np.arange(200.0), mobility, linear, Space(fbdf2.Grid(4))),
+        mobility > 0,
+    )
     for B0 in np.geomspace(1e-3, 1e4, 50):
         assert convexity(B0) == pytest.approx(min(B0 / mobility[moving] + linear[moving]))
 
 
 def hard_step(model, grid, phi0):
     """The longest first step that is sure to be solvable, and a check of its solution."""
-    t, space = np.array([0, longest_first_step(model, grid)]), Space(grid)
-    old, B0 = phi0.flatten(), fbdf2.theory.kernels(t, model.alpha).B[0]
-    spectrum = space.to_spectrum(old, space.take_spectrum())
-    no_past, extremes = np.zeros_like(spectrum), space.extremes(old)
-    step = Step(
-        Energy(model, space), model.alpha, t[1], B0, no_past, old, spectrum, extremes, 1e-12
-    )
-    return step, lambda phi: max(Spectral(grid).step_residuals(model, np.array([phi0, phi]), t))
+    t = np.array([0, longest_first_step(model, grid)])
+    equation = fbdf2.Simulation(model, grid, phi0, steps=t)._run.equation
+    field, B0 = equation.fields[0], fbdf2.theory.kernels(t, model.alpha).B[0]
+    no_past, old = 0 * field.spectrum, ([1.0], [field.values])
+    step = Step(field, Proposal(t[1], t[1]), B0, no_past, old, 1e-12, 0.0, controlled=False)
+
+    def residual(phi):
+        return max(Spectral(grid).step_residuals(model, np.array([phi0, phi]), t))
+
+    return equation.dynamics, step, residual
+
+
+def by_newton(flow, step, guess):
+    with Loan(flow.space) as loan:
+        return newton.Newton(flow, step, loan).solve(guess).values
 
 
 def test_the_fixed_point_and_newton_find_the_same_level():
-    grid = fbdf2.Grid(32)
-    step, residual = hard_step(fbdf2.AllenCahn(0.5, 1, 0.3), grid, 0.9 + grid.random(0.1, seed=0))
-    by_fixed_point = fixed_point.solve(step, ([1.0], [step.old])).u
-    guess = step.energy.space.take_field()
-    guess[:] = -5
-    by_newton = Newton(step).solve(guess).u
-    assert residual(by_fixed_point) < 1e-9 and residual(by_newton) < 1e-9
-    np.testing.assert_allclose(by_fixed_point, by_newton, atol=1e-11)
+    grid, model = fbdf2.Grid(32), fbdf2.AllenCahn(0.5, 1, 0.3)
+    flow, step, residual = hard_step(model, grid, 0.9 + grid.random(0.1, seed=0))
+    first, second = by_fixed_point(flow, step).values, by_newton(flow, step, np.full(32, -5.0))
+    assert residual(first) < 1e-9 and residual(second) < 1e-9
+    np.testing.assert_allclose(first, second, atol=1e-11)
 
 
 def test_a_stalled_fixed_point_hands_over_a_better_field():
     grid = fbdf2.Grid(32)
-    step, residual = hard_step(fbdf2.AllenCahn(0.5, 1, 0.02), grid, grid.random(2, seed=0))
-    step.controlled, step.inertia = True, 1.0
-    best = fixed_point.solve(step, ([1.0], [step.old]))
+    flow, step, residual = hard_step(fbdf2.AllenCahn(0.5, 1, 0.02), grid, grid.random(2, seed=0))
+    step.controlled, step.field.inertia = True, 1.0
+    best = by_fixed_point(flow, step)
     assert isinstance(best, np.ndarray) and residual(best) < 0.01
 
 
 def test_newton_follows_a_barrier_when_points_crowd_at_a_wall(monkeypatch):
     grid, strengths = fbdf2.Grid(128), []
     model = fbdf2.CahnHilliard(0.8, 0.1, 0.05, potential=fbdf2.FloryHuggins(0.15, 1))
-    step, residual = hard_step(model, grid, (1 - 1e-9) * np.clip(grid.random(1.5, seed=1), -1, 1))
+    flow, step, residual = hard_step(
+        model, grid, (1 - 1e-9) * np.clip(grid.random(1.5, seed=1), -1, 1)
+    )
     monkeypatch.setattr(
         newton, "WithBarrier", lambda bulk, s: strengths.append(s) or WithBarrier(bulk, s)
     )
-    guess = step.energy.space.take_field()
-    guess[:] = step.old
-    phi = Newton(step).solve(guess).u
+    phi = by_newton(flow, step, step.field.values.copy())
     assert len(strengths) > 3 and strengths[1:] == sorted(strengths[1:], reverse=True)
     assert abs(phi).max() < 1 and residual(phi) < 1e-6

@@ -80,7 +80,7 @@ def test_steps_and_energies_are_those_of_the_manual(method, name):
         simulation.step()
         phi.append(simulation.phi.copy())
     tau, w, dF = np.diff(t), np.diff(phi, axis=0), model.potential.dF(np.array(phi))
-    c, C = 1, simulation._run.equation.splitting.state.get("curvature_bound", 0)
+    c, C = 1, simulation._run.equation.solver.state.get("curvature_bound", 0)
     S, K = (C - c) / 2, (C + c) / 2
     modified, damped = spectral.modified_energies(model, phi, t), []
     for n in range(2, t.size - 1):
@@ -111,7 +111,7 @@ def test_sav_steps_are_those_of_the_manual():
     alpha, t = 0.6, random_mesh(np.random.default_rng(0), 0.02, 14)
     model, spectral = MODELS["allen-cahn"](alpha), Spectral(GRID)
     simulation = fbdf2.Simulation(model, GRID, waves, steps=t, method="sav")
-    state, phi, R = simulation._run.equation.splitting.state, [simulation.phi.copy()], [0.0]
+    state, phi, R = simulation._run.equation.solver.state, [simulation.phi.copy()], [0.0]
     for _ in t[1:]:
         simulation.step()
         phi.append(simulation.phi.copy())

@@ -6,7 +6,7 @@ from quasilinear_models import MODELS, degenerate, divergence, mirrored, square_
 from reference import Spectral
 
 import fbdf2
-from fbdf2.phasefield.services import right_hand_side
+from fbdf2.fields.services import right_hand_side
 
 slow = pytest.mark.slow
 FORMULAS = ["l1", "fbdf2", "fbdf3", "fbdf4", "fbdf5"]

@@ -1,17 +1,22 @@
 """Convex splitting: the convex part of F is implicit, and the concave part is extrapolated."""
 
+from __future__ import annotations
+
 from copy import copy
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.fractional.levels import Combination
-from fbdf2.phasefield.implicit import solve_implicitly
+from fbdf2.fields.field import Level
+from fbdf2.fields.step import Step
+from fbdf2.phasefield.solvers.implicit import solve_implicitly
 from fbdf2.phasefield.splittings.extrapolating import ERROR_WEIGHT, Extrapolating
-from fbdf2.phasefield.step import FieldTrial, Step
-from fbdf2.phasefield.symbols import Symbols
 from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
 
 
 class ConvexSplitting(Extrapolating):
@@ -24,45 +29,41 @@ class ConvexSplitting(Extrapolating):
 
     name = "convex-splitting"
 
-    def solve(self, step: Step, prediction: Combination) -> FieldTrial:
+    def split(self, step: Step) -> Level:
         space, c, last = self.space, self.c, self.last_difference
-        q, ratio = c * step.next_ratio**2 / 2, self.ratio(step)
+        q, ratio = c * step.proposal.next_ratio**2 / 2, self.ratio(step)
         sigma, next_ratio = self.damping(step, q)
         added = c + sigma
         with Loan(space) as loan:
             # With w = φⁿ − φⁿ⁻¹ this is the implicit step of a stiffer L and another history term.
-            known = np.multiply(step.old_spectrum, added, out=loan.spectrum())
+            known = np.multiply(self.field.spectrum, added, out=loan.spectrum())
             space.add(known, c * ratio, last, known)
             known *= self.symbols.mobility
-            stiffer = copy(self.energy)
-            stiffer.symbols = _StifferSymbols(self, added, loan)
             history_term = space.add(step.history_term, -1, known, known)
-            implicit = replace(step, energy=stiffer, history_term=history_term)
-            if step.root_mean_square:  # the solver's error is weighed with the splitting's
+            implicit = replace(step, history_term=history_term)
+            if self.field.tolerance.root_mean_square:  # the solver's error is weighed with ours
                 implicit.tol /= ERROR_WEIGHT
-            trial = solve_implicitly(implicit, prediction, self.state)
-            w = trial.difference
-            if step.controlled or step.forced:
+            level = solve_implicitly(self._stiffer(added, loan), implicit, self.state)
+            w = level.difference
+            if step.controlled or self.field.source:
                 defect = np.multiply(w, added, out=known)
-                self.assess(step, trial, space.add(defect, -c * ratio, last, defect), q)
-        trial.extra_energy, trial.next_ratio = q * self.product(w, w), next_ratio
-        return trial
+                self.assess(step, level, space.add(defect, -c * ratio, last, defect), q)
+        level.extra_energy, level.proved_ratio = q * self.product(w, w), next_ratio
+        return level
 
+    def _stiffer(self, added: Array | float, loan: Loan) -> Flow:
+        """The flow with L + `added` in place of L, for the length of a loan."""
+        flow, original = copy(self.flow), self.symbols
+        flow.symbols = symbols = copy(original)
+        symbols.linear = np.add(original.linear, added, out=loan.spectrum())
+        symbols.stiffness = np.multiply(self.weights, added, out=loan.spectrum())
+        symbols.stiffness += original.stiffness
 
-class _StifferSymbols(Symbols):
-    """Owns the symbols of L + `added`, for the length of a loan."""
+        def convexity(B0: float) -> float:
+            if isinstance(added, float):
+                return original.convexity(B0) + added
+            least = np.min(self.over_mobility(B0) + symbols.linear, initial=np.inf)
+            return self.space.min(float(least)) + original.offset
 
-    def __init__(self, splitting: Extrapolating, added: Array | float, loan: Loan) -> None:
-        original = splitting.symbols
-        vars(self).update(vars(original))
-        self._splitting, self._added = splitting, added
-        self.linear = np.add(original.linear, added, out=loan.spectrum())
-        self.stiffness = np.multiply(splitting.weights, added, out=loan.spectrum())
-        self.stiffness += original.stiffness
-
-    def convexity(self, B0: float) -> float:
-        splitting = self._splitting
-        if isinstance(self._added, float):
-            return splitting.symbols.convexity(B0) + self._added
-        least = np.min(splitting.over_mobility(B0) + self.linear, initial=np.inf)
-        return splitting.space.min(float(least)) + self.offset
+        symbols.convexity = convexity
+        return flow

@@ -1,15 +1,21 @@
 """What the two splittings without iteration share."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from fbdf2._arrays import Array
+from fbdf2._arrays import Array, Extremes
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.levels import Levels
-from fbdf2.phasefield.bulk import Extremes
-from fbdf2.phasefield.energy import Energy
-from fbdf2.phasefield.potentials import evaluate
+from fbdf2.fields.field import Field
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.step import Step
+from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.phasefield.splittings.extrapolating import Extrapolating
-from fbdf2.phasefield.step import Step
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
 
 _OVERFLOWING = 1e100  # an F′ that ends beyond this has overflowed, and is not singular
 _DISTANCES = np.geomspace(1e-12, 1e12, 5001)
@@ -22,10 +28,8 @@ _AMPLIFICATION = 5.0  # 1 + 2rₙ at the ratio 2: what extrapolation does to an 
 class LinearSplitting(Extrapolating):
     """Takes all of F′ from earlier levels, and owns the values of φ that the run should keep to."""
 
-    iterates = False
-
-    def __init__(self, energy: Energy, levels: Levels) -> None:
-        super().__init__(energy, levels)
+    def __init__(self, flow: Flow, setup: Setup, field: Field) -> None:
+        super().__init__(flow, setup, field)
         bulk = self.bulk
         ends = (bulk.low, bulk.high)
         inside, on_end = (abs(self.sample("dF", np.array(x))) for x in (bulk.clip(ends), ends))
@@ -51,13 +55,13 @@ class LinearSplitting(Extrapolating):
         With less, the field would oscillate from step to step. It is zero for short steps.
         """
         symbols = self.symbols
-        explicit = self.bulk.curvature_range(*step.old_extremes)[1] + symbols.offset
+        explicit = self.bulk.curvature_range(*self.field.extremes)[1] + symbols.offset
         implicit = symbols.convexity(step.B0) - symbols.offset
         return max(_AMPLIFICATION * explicit - implicit, 0.0) / (1 + _AMPLIFICATION)
 
     def field_after(self, step: Step, w: Array, phi: Array) -> Extremes:
         """Fill in φ = φⁿ⁻¹ + w, and return its range."""
-        extremes = self.space.extremes(self.space.to_field([step.old_spectrum, w], phi))
+        extremes = self.space.extremes(self.space.to_field([self.field.spectrum, w], phi))
         if not self.bulk.contains(extremes):
             raise StepFailure(
                 f'the step of method="{self.name}" gives a field from {extremes[0]:g} to '
@@ -67,7 +71,7 @@ class LinearSplitting(Extrapolating):
 
     def _usual_range(self) -> Extremes:
         """The initial field and the wells of F around it, with a margin."""
-        low, high = self.space.extremes(self.levels.values[0])
+        low, high = self.space.extremes(self.field.values)
         ends = [low, high]
         for side, edge in ((-1, low), (1, high)):
             points = edge + side * _DISTANCES

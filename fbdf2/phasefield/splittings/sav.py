@@ -1,16 +1,23 @@
 """The scheme with a scalar auxiliary variable R, which stands for √(∫F + C₀) in the energy."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.levels import Combination, Levels
-from fbdf2.phasefield.energy import Energy
+from fbdf2.fields.field import Field, Level
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.step import Step
 from fbdf2.phasefield.splittings.linear import LinearSplitting
-from fbdf2.phasefield.step import FieldTrial, Step
 from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
 
 _NEGLIGIBLE = 1e-30
 
@@ -25,27 +32,27 @@ class SAV(LinearSplitting):
 
     name = "sav"
 
-    def __init__(self, energy: Energy, levels: Levels) -> None:
-        super().__init__(energy, levels)
+    def __init__(self, flow: Flow, setup: Setup, field: Field) -> None:
+        super().__init__(flow, setup, field)
         F = self.sample("F", self.usual_values)
         self.state["C0"] = self.space.volume * float((np.ptp(F) or 1.0) - F.min())
-        Q = self._root_of_energy(levels.values[0])
+        Q = self._root_of_energy(field.values)
         self._new_state = {"R": Q, "Q": Q}
         self.state |= self._new_state
 
-    def solve(self, step: Step, prediction: Combination) -> FieldTrial:
+    def split(self, step: Step) -> Level:
         space, symbols, R, Q = self.space, self.symbols, self.state["R"], self.state["Q"]
         S = self.least_stabiliser(step)
         ratio = self.ratio(step)
         with Loan(space) as loan:
             force, response, w = loan.spectrum(), loan.spectrum(), loan.spectrum()
-            newest = self.levels.values[:2]
+            newest = self.field.levels.values[:2]
             space.loops.combine([1 + ratio, -ratio][: len(newest)], newest, phi := loan.field())
-            self.force(phi, force)
+            force[:] = self.flow.force(phi)
             if S:
                 space.add(force, -S * ratio, self.last_difference, force)
             # With ξ = 1 + δ the factor is 1 − δ², and w is that of δ = 0 plus δ²·response.
-            self.solve_linear(step, force, self.diagonal(step, S, response), w)
+            self.solve_linear(step, force, self.flow.diagonal(step.B0, S, response), w)
             np.divide(symbols.mobility, response, out=response)
             response *= force
             a, b = self.product(force, w), self.product(force, response)
@@ -59,22 +66,22 @@ class SAV(LinearSplitting):
             spare += self.product(w, np.multiply(symbols.linear, w, out=response))
             spare += 2 * S * self.product(w, w) if S else 0.0
             R = min(true_root, math.sqrt(((1 + delta) * Q) ** 2 + spare / 2))
-            next_ratio = step.next_ratio
-            if true_root > R and not step.needs_theorem:
+            next_ratio = step.proposal.next_ratio
+            if true_root > R and not self.needs_theorem:
                 # A lagging R would spoil accuracy, but the theorem does not pay for this reset.
                 R, next_ratio = true_root, 0.0
             self._new_state = {"R": R, "Q": true_root}
 
-            extra = (R - true_root) * (R + true_root)
-            trial = FieldTrial(step.t, loan.keep(phi), loan.keep(w), extremes, extra, next_ratio)
-            if step.controlled or step.forced:
-                parts = [force, w, self.force(phi, response)]
+            level = Level(loan.keep(phi), loan.keep(w), extremes, proved_ratio=next_ratio)
+            level.extra_energy = (R - true_root) * (R + true_root)
+            if step.controlled or self.field.source:
+                parts = [force, w, self.flow.force(phi)]
                 space.loops.combine([1 - delta**2, S, -1], parts, force)
-                self.assess(step, trial, force)
-        return trial
+                self.assess(step, level, force)
+        return level
 
-    def accept(self, trial: FieldTrial) -> None:
-        super().accept(trial)
+    def accept(self, levels: Sequence[Level]) -> None:
+        super().accept(levels)
         self.state |= self._new_state
 
     def _root_of_energy(self, phi: Array) -> float:

@@ -1,16 +1,23 @@
 """The stabilised scheme: F′ is extrapolated, and a constant S holds the step in check."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbdf2._arrays import Array, aligned_zeros
 from fbdf2._errors import StepFailure
-from fbdf2.fractional.levels import Combination, Levels
-from fbdf2.phasefield.energy import Energy
+from fbdf2.fields.field import Field, Level
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.step import Step
 from fbdf2.phasefield.splittings.linear import LinearSplitting
-from fbdf2.phasefield.step import FieldTrial, Step
 from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
 
 _HEADROOM = 1.05  # over the largest F″ that samples show
 _MOST_RAISES = 60
@@ -26,28 +33,28 @@ class Stabilised(LinearSplitting):
 
     name = "stabilised"
 
-    def __init__(self, energy: Energy, levels: Levels) -> None:
-        super().__init__(energy, levels)
+    def __init__(self, flow: Flow, setup: Setup, field: Field) -> None:
+        super().__init__(flow, setup, field)
         self._force, self._force_before, self._new_force = (
             aligned_zeros(self.weights.size) for _ in range(3)
         )
-        self.force(levels.values[0], self._force)
+        self._force[:] = flow.force(field.values)
         # With C ≥ c, S is never negative.
         largest = float(self.sample("d2F", self.usual_values).max())
         self._new_bound = self.state["curvature_bound"] = max(_HEADROOM * largest, self.c)
 
-    def solve(self, step: Step, prediction: Combination) -> FieldTrial:
+    def split(self, step: Step) -> Level:
         """A field that outgrows C is solved again with a larger one, and without extrapolation."""
         C = self.state["curvature_bound"]
         ratio = self.ratio(step)
         for _ in range(_MOST_RAISES):
-            trial = self._solve_with(step, C, ratio)
-            ends = (*step.old_extremes, *trial.extremes)
+            level = self._solve_with(step, C, ratio)
+            ends = (*self.field.extremes, *level.extremes)
             needed = self.bulk.curvature_range(min(ends), max(ends))[1] + self.symbols.offset
             if needed <= C:
                 self._new_bound = C
-                return trial
-            self.space.give_back(trial.u, trial.difference)
+                return level
+            self.space.give_back(level.values, level.difference)
             # A step with too small a C overshoots, so `needed` may be far more than is needed.
             C, ratio = min(2 * needed, 2 * C or math.inf), 0.0
         raise StepFailure(
@@ -55,9 +62,9 @@ class Stabilised(LinearSplitting):
             f"exceeded every bound that it tried, up to {C:.3g}"
         )
 
-    def _solve_with(self, step: Step, C: float, ratio: float) -> FieldTrial:
+    def _solve_with(self, step: Step, C: float, ratio: float) -> Level:
         space, S, K = self.space, (C - self.c) / 2, (C + self.c) / 2
-        q = (K * (1 + ratio + step.next_ratio) - S) / 2
+        q = (K * (1 + ratio + step.proposal.next_ratio) - S) / 2
         sigma, next_ratio = self.damping(step, q)
         if not next_ratio:  # σ was left out, and S alone must keep the step stable
             S = max(S, self.least_stabiliser(step))
@@ -66,20 +73,20 @@ class Stabilised(LinearSplitting):
             mu, diagonal, w, phi = loan.spectrum(), loan.spectrum(), loan.spectrum(), loan.field()
             earlier = [self._force, self._force_before, self.last_difference]
             space.loops.combine([1 + ratio, -ratio, -S * ratio], earlier, mu)
-            self.solve_linear(step, mu, self.diagonal(step, added, diagonal), w)
+            self.solve_linear(step, mu, self.flow.diagonal(step.B0, added, diagonal), w)
             extremes = self.field_after(step, w, phi)
-            self.force(phi, self._new_force)
-            extra = K * step.next_ratio / 2 * self.product(w, w)
-            trial = FieldTrial(step.t, loan.keep(phi), loan.keep(w), extremes, extra, next_ratio)
-            if step.controlled or step.forced:
+            self._new_force[:] = self.flow.force(phi)
+            level = Level(loan.keep(phi), loan.keep(w), extremes, proved_ratio=next_ratio)
+            level.extra_energy = K * step.proposal.next_ratio / 2 * self.product(w, w)
+            if step.controlled or self.field.source:
                 parts = [mu, np.multiply(w, added, out=diagonal), self._new_force]
                 space.loops.combine([1, 1, -1], parts, mu)
-                self.assess(step, trial, mu, q)
-        return trial
+                self.assess(step, level, mu, q)
+        return level
 
-    def accept(self, trial: FieldTrial) -> None:
+    def accept(self, levels: Sequence[Level]) -> None:
         self.state["curvature_bound"] = self._new_bound
-        super().accept(trial)
+        super().accept(levels)
         self._force_before, self._force, self._new_force = (
             self._force, self._new_force, self._force_before,
         )  # fmt: skip

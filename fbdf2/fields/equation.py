@@ -1,0 +1,179 @@
+"""Fields under their dynamics, as the time loop sees them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fbdf2._arrays import Array
+from fbdf2._errors import StepFailure
+from fbdf2.fields.crawl import CrawlWatch
+from fbdf2.fields.field import Field, Level
+from fbdf2.fields.log import Columns, start_columns
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.solvers.continuation import by_continuation
+from fbdf2.fields.step import Step
+from fbdf2.fractional.control.limits import SHORTEST_FORCING, Room
+from fbdf2.fractional.equation import Equation, Proposal
+from fbdf2.fractional.theorems import Theorem
+from fbdf2.space.space import Loan, Space
+
+
+class Trial(NamedTuple):
+    """The step of each field, and the level that solves it."""
+
+    degree: int
+    steps: list[Step]
+    levels: list[Level]
+
+
+class FieldEquation(Equation[Trial]):
+    """Owns the fields of a run, their solver, the log and the watches that fill it."""
+
+    bounded_growth = True
+
+    def __init__(self, setup: Setup, starts: Sequence[Array]) -> None:
+        self.space = space = Space(setup.grid, setup.threads)
+        self.dynamics = dynamics = setup.model._dynamics(space)
+        self.fields = fields = [
+            Field(name, dynamics, setup, start)
+            for name, start in zip(dynamics.orders, starts, strict=True)
+        ]
+        self.formula, self.levels = setup.formula, fields[0].levels
+        self.alpha, self.forced = max(dynamics.orders.values()), bool(dynamics.sources)
+        self._controlled = setup.steps._is_accurate
+        self.solver = dynamics.solver(setup, fields)
+        self._unaccepted: list[Level] = []
+        self.state: dict[str, Any] = {"unlogged_pairs": 0, "max_modes": 0}
+
+        self.log: Columns = {}
+        masses = {f"mass_{f.name}" if i else "mass": f for i, f in enumerate(fields)}
+        start_columns(self.log, t=0, tau=0, iterations=0)
+        start_columns(self.log, **{name: f.mean * space.volume for name, f in masses.items()})
+        self._masses, self._crawl = list(masses), CrawlWatch(self.levels)
+        self.watches = [self._crawl, *dynamics.watches(fields)]
+        self.theorem, self.limits = Theorem(self.alpha, dynamics.growth), []
+        self._law = dynamics.law(setup, fields, self.log)
+        if self._law:
+            self.theorem, self.limits = self._law.theorem, [*self._law.limits]
+            self.watches.insert(0, self._law)
+        if self.forced:
+            self.limits.append(self._meet_all_forcing)
+
+    def attempt(self, proposal: Proposal) -> Trial:
+        space, t, steps = self.space, proposal.t, []
+        while self._unaccepted:
+            level = self._unaccepted.pop()
+            space.give_back(level.values, level.difference)
+        degree = proposal.degree or self.fields[0].history.stable_degree(t)
+        for field in self.fields:
+            B0 = field.history.split(t, degree)
+            if field.source:
+                time = self.formula.collocation(self.levels.t, proposal.forcing_time, field.alpha)
+                source = field.source.spectrum(time, field.history_term)
+                space.add(field.memory, -1, source, field.history_term)
+            prediction = field.levels.polynomial(t, field.predictor.state["points"])
+            tols = field.tolerance.of_solver()
+            steps.append(
+                Step(field, proposal, B0, field.history_term, prediction, *tols, self._controlled)
+            )
+        space.pairs = 0
+        try:
+            solve = self.solver.solve
+            self._unaccepted = by_continuation(steps, solve) if proposal.insists else solve(steps)
+        except StepFailure as failure:
+            self._crawl.count_failure(failure)
+            raise
+        finally:
+            self.state["unlogged_pairs"] += space.pairs
+        for field, level in zip(self.fields, self._unaccepted, strict=True):
+            space.transform.make_hermitian(level.difference)
+            field.survey(level)
+        return Trial(degree, steps, self._unaccepted)
+
+    def errors(self, trial: Trial, degrees: range, settled: float) -> list[float]:
+        largest = [0.0] * len(degrees)
+        for step, level in zip(trial.steps, trial.levels, strict=True):
+            fading = settled ** (self.alpha - step.field.alpha)
+            for k, error in enumerate(step.field.errors(step.proposal.t, level, degrees)):
+                largest[k] = max(fading * error, largest[k])  # in this order, a NaN is kept
+        return largest
+
+    def accept(self, trial: Trial) -> None:
+        log, state, t, modes = self.log, self.state, trial.steps[0].proposal.t, 0
+        for level in trial.levels:
+            self.dynamics.examine(level)
+        log["t"].append(t)
+        log["tau"].append(t - self.levels.t)
+        log["iterations"].append(state["unlogged_pairs"])
+        self.solver.accept(trial.levels)
+        for field, level, mass in zip(self.fields, trial.levels, self._masses, strict=True):
+            field.accept(t, level, trial.degree)
+            log[mass].append(level.mean * self.space.volume)
+            modes += field.history.modes
+        for watch in self.watches:
+            watch.accept(trial.steps, trial.levels)
+        while self._unaccepted:
+            self.space.give_back(self._unaccepted.pop().difference)
+        state.update(unlogged_pairs=0, max_modes=max(state["max_modes"], modes))
+
+    def value_at(self, t: float, out: Array) -> None:
+        """That of the first field."""
+        self.fields[0].value_at(t, out)
+
+    def _meet_all_forcing(self, room: Room) -> None:
+        room.longest = min(room.longest, SHORTEST_FORCING * room.end)
+
+    def look_ahead(self, t_end: float) -> None:
+        for field in self.fields:
+            if field.source:
+                field.tolerance.look_ahead(field.source, self.levels.t, t_end)
+
+    def restart(self) -> None:
+        for field in self.fields:
+            field.history.restart()
+            field.levels.restart()
+
+    def may_jump(self, trial: Trial) -> bool:
+        """Fields with an energy cannot blow up, unless their source does."""
+        if not (self._law and self.forced):
+            return bool(self._law)
+        step = trial.steps[0]
+        change = self.forcing(step.proposal.forcing_time) - self.forcing(self.levels.t)
+        return self.forcing_norm(change) <= step.B0
+
+    def forcing(self, t: float) -> Array:
+        """A row for each field."""
+        return np.array([f.source.field(t) if f.source else 0 * f.values for f in self.fields])
+
+    def forcing_norm(self, forcing: Array) -> float:
+        return max(map(self._in_tolerances, self.fields, forcing))
+
+    def _in_tolerances(self, field: Field, change: Array) -> float:
+        mean, deviation = self.space.mean_and_deviation(change)
+        pattern_tol, mean_tol = field.tolerance.of_level(field.mean, field.deviation)
+        return math.hypot(deviation / pattern_tol, mean / mean_tol)
+
+    def rate(self) -> float:
+        return math.hypot(*(field.change for field in self.fields)) / self.levels.tau()
+
+    def initial_rate(self, t: float) -> float:
+        with Loan(self.space) as loan:
+            drifts, rates = [loan.spectrum() for _ in self.fields], [0.0]
+            if not self.dynamics.drift(t, [field.spectrum for field in self.fields], drifts):
+                return 0.0
+            for field, drift in zip(self.fields, drifts, strict=True):
+                if field.source:
+                    if not self.levels.steps:
+                        field.source.warn_if_random(t)
+                    try:
+                        drift -= field.source.spectrum(t, loan.spectrum())
+                    except StepFailure:  # the first step will report it
+                        return 0.0
+                size = self._in_tolerances(field, self.space.field_of(drift))
+                rates.append(field.tolerance.rtol * size)
+        return max(rates)
+
+    def growth(self, t: float) -> float:
+        return self.theorem.growth

@@ -1,0 +1,169 @@
+"""One named field, with its past."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fbdf2 import _kernels
+from fbdf2._arrays import Array, Extremes
+from fbdf2.fields.predictor import Predictor
+from fbdf2.fields.source import SourceTerm
+from fbdf2.fields.tolerance import Tolerance
+from fbdf2.fractional.memory.levels import Levels
+from fbdf2.space.grid import layout
+from fbdf2.space.ranks import Block
+from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.fields.dynamics import Dynamics
+    from fbdf2.fields.setup import Setup
+
+
+@dataclass(slots=True)
+class Level:
+    """A field that solves a step. Its two arrays are taken from the space."""
+
+    values: Array
+    difference: Array  # ŵ, the spectrum of uⁿ − uⁿ⁻¹
+    extremes: Extremes
+    tol: float = 0.0  # the error that the solver may have left
+
+    # What a splitting adds to the errors of the pattern and the mean, and to the energy law.
+    own_error: tuple[float, float] = (0.0, 0.0)
+    extra_energy: float = 0.0
+    extra_work: float = 0.0
+    proved_ratio: float = math.inf  # the largest rₙ₊₁ for which it has kept its theorem
+
+    # `Field.survey` finds these.
+    mean: float = 0.0
+    deviation: float = 0.0  # the standard deviation
+    change: float = 0.0  # ‖uⁿ − uⁿ⁻¹‖
+    density: float = 0.0  # the integral of the dynamics' polynomial
+
+
+class Field:
+    """Owns a field's newest levels, their spectrum, its history and its tolerance."""
+
+    def __init__(self, name: str, dynamics: Dynamics, setup: Setup, start: Array) -> None:
+        self.name, self.alpha, self._dynamics = name, dynamics.orders[name], dynamics
+        self.space = space = dynamics.space
+        (self.values,), self.spectrum = space.take_fields(1), space.take_spectrum()
+        self.values.reshape(start.shape)[...] = start
+        self.mean = space.total(self.values) / space.points
+        first = Level(self.values, space.take_spectrum(), space.extremes(self.values))
+        space.transform.make_hermitian(space.to_spectrum(self.values, first.difference))
+        self.spectrum[:] = 0
+        self.survey(first)
+        dynamics.examine(first)
+        self._take(first)
+        space.give_back(first.difference)
+
+        # More levels predict a step better, but not if they are solved only to an adaptive `tol`.
+        degree = setup.formula.degree
+        capacity = max(degree + 2, 5) if setup.steps._rtol else 8
+        self.levels = Levels(0.0, self.values, capacity, space.loops)
+        self.predictor = Predictor(space, self.levels, self.mean)
+        self.tolerance = Tolerance(setup, dynamics, self)
+        self.source = (
+            SourceTerm(dynamics.sources[name], space) if name in dynamics.sources else None
+        )
+        self.memory = space.take_spectrum()  # the past's part of the derivative
+        self.history_term = space.take_spectrum() if self.source else self.memory
+        self.history = _kernels.History(
+            self.memory, self.alpha, setup.history_tol, 0.0, dynamics.metric, space.loops, degree
+        )
+        self.Y = self.square = 0.0  # in the dynamics' metric: the history's sum, and ⟨w, w⟩
+        self.inertia = 0.0  # the latter over the plain ⟨w, w⟩, where error control may rely on it
+        self._is_accurate = setup.steps._is_accurate
+
+    def survey(self, level: Level) -> None:
+        space, density = self.space, self._dynamics.density
+        total, first, second, change = space.sums(
+            space.loops.survey(level.values, self.values, self.mean, density)
+        )
+        drift = first / space.points
+        level.mean, level.change = self.mean + drift, math.sqrt(space.cell * change)
+        level.deviation = math.sqrt(max(second / space.points - drift * drift, 0.0))
+        level.density = space.cell * total
+
+    def errors(self, t: float, level: Level, degrees: range) -> list[float]:
+        """How far the polynomials of these degrees miss a level, in units of the tolerance."""
+        pattern_tol, mean_tol = self.tolerance.of_level(level.mean, level.deviation)
+        own = math.hypot(level.own_error[0] / pattern_tol, level.own_error[1] / mean_tol)
+        errors = []
+        for pattern, mean in self.predictor.misses(t, level.values, level.mean, degrees):
+            errors.append(math.hypot(pattern / pattern_tol, mean / mean_tol, own))
+        return errors
+
+    def accept(self, t: float, level: Level, degree: int) -> None:
+        self.predictor.accept(t, level.values, level.mean)
+        self.Y, self.square = self.space.sums(self.history.accept(level.difference))
+        if self._is_accurate and level.change:
+            self.inertia = self.square / level.change / level.change
+        self.space.give_back(*self.levels.push(t, level.values, degree))
+        self._take(level)
+        self.tolerance.accept()
+
+    def _take(self, level: Level) -> None:
+        loops, spectrum, stiffness = self.space.loops, self.spectrum, self._dynamics.stiffness
+        if stiffness is None:
+            loops.combine([1, 1], [spectrum, level.difference], spectrum)
+        else:
+            quadratic = loops.advance_spectrum(spectrum, level.difference, stiffness, spectrum)
+            (self.quadratic,) = self.space.sums([quadratic])
+        self.values, self.extremes, self.change = level.values, level.extremes, level.change
+        self.mean, self.deviation, self.density = level.mean, level.deviation, level.density
+
+    def value_at(self, t: float, out: Array) -> None:
+        levels, domain = self.levels, self._dynamics.domain
+        if t in levels.times:
+            out[:] = levels.values[levels.times.index(t)]
+            return
+        levels.evaluate(t, out)
+        if domain.bounded and not domain.contains(self.space.extremes(out)):
+            # A polynomial can leave the domain, but the chord of its interval cannot.
+            ends = slice(0, 2) if t >= levels.times[1] else slice(1, 3)
+            weights = _kernels.lagrange_weights(levels.times[ends], t)
+            self.space.loops.combine(weights, levels.values[ends], out)
+
+    def state(self) -> dict[str, dict[str, Any]]:
+        return {
+            "newest": {name: getattr(self, name) for name in _REMEMBERED},
+            "levels": self.levels.position,
+            "history": self.history.position,
+            "predictor": self.predictor.state,
+            "tolerance": self.tolerance.state,
+        }
+
+    def arrays(self) -> Iterator[tuple[str, Block, Array, float]]:
+        """Each array with its name, its place in the whole, and a number that is this rank's own.
+
+        An array is valid only until the next is asked for.
+        """
+        spectral = self.space.transform.block
+        for i, values in enumerate(self.levels.values):
+            yield f"levels/{i}", layout(self.space.grid).block, values, 0.0
+        yield "spectrum", spectral, self.spectrum, 0.0
+        with Loan(self.space) as loan:
+            copy = loan.spectrum()
+            for i in range(self.history.arrays):
+                yield f"history/{i}", spectral, copy, self.history.read(i, copy)
+
+    def restore(self, state: dict[str, Any], load: Callable[[str, Block, Array], float]) -> None:
+        """Undo `state`, and `arrays` with a function that fills one and gives its number."""
+        vars(self).update({name: state["newest"][name] for name in _REMEMBERED})
+        for name, part in (("predictor", self.predictor), ("tolerance", self.tolerance)):
+            part.state = {key: state[name][key] for key in part.state}
+        self.levels.position, self.history.position = state["levels"], state["history"]
+        self.levels.values += self.space.take_fields(len(self.levels.times) - 1)
+        for name, block, values, _ in self.arrays():
+            share = load(name, block, values)
+            if name.startswith("history/"):
+                self.history.write(int(name.removeprefix("history/")), values, share)
+        self.space.transform.make_hermitian(self.spectrum)  # which format version 2 did not keep
+
+
+_REMEMBERED = ("extremes", "mean", "deviation", "change", "inertia")

@@ -1,0 +1,1 @@
+"""Solvers of a step that need only the drift and a symbol near its derivative."""

@@ -1,0 +1,128 @@
+"""The errors allowed in a step of a field."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, cast
+
+from fbdf2._arrays import ROUNDING
+from fbdf2.fields.source import SourceTerm
+from fbdf2.fractional.theorems import time_scale
+from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.fields.dynamics import Dynamics
+    from fbdf2.fields.field import Field
+    from fbdf2.fields.setup import Setup
+
+_ROUNDING = 64 * ROUNDING
+_SOLVER_SHARE = 0.1  # of a step's tolerance
+_GIVEN_STEPS = 1e-12  # the solver's tolerance where no error control sets one
+_SMALL_FIELDS = 1e-9  # its largest share of φ
+_TINY = 1e-150
+_NEGLIGIBLE = 1e-3  # of the largest scale of a run: what is smaller is held to absolute errors
+_FORESEEN = 0.1  # the same for a scale that a source is about to set
+_LOOKS = 64  # at the source, over a run
+
+
+class Tolerance:
+    """Owns the scales that rtol refers to, none of which depends on the units of φ.
+
+    The pattern φ − mean is held to its own standard deviation, since noise of any size may grow to
+    decide it. The mean is held to the way that it goes, or to its size if that is less.
+    """
+
+    def __init__(self, setup: Setup, dynamics: Dynamics, field: Field) -> None:
+        rtol, atol = setup.steps._rtol or 0.0, cast(float | None, setup.steps._atol)
+        share = setup.formula.tolerance_share(rtol, field.alpha)
+        self.rtol, self._atol, self._tol = share * rtol, share * (atol or 0.0), setup.tol
+        self.is_adaptive = rtol > 0
+        # Whether the solver's tolerance may bound the error's root mean square, not its maximum.
+        self.root_mean_square = setup.steps._is_accurate and setup.tol is None
+        self._dynamics, self._field = dynamics, field
+        self._negligible = _NEGLIGIBLE if atol is None else 0.0
+        self._strengths: dict[float, float] = {}  # of the source, at the times ahead
+        self.state = {
+            "pattern": 0.0,  # the root mean square allowed in the error of φ − mean
+            "first_mean": field.mean,
+            "pull": dynamics.pull(field.mean),
+            "peak_deviation": 0.0,
+            "peak_travel": 0.0,  # of the mean
+            "forced_mean": 0.0,
+            "forced_deviation": 0.0,
+            "next_look": 0.0,
+        }
+        self.accept()
+
+    def accept(self) -> None:
+        """Follow the field to its newest level."""
+        state, scale, extremes = self.state, self._field.deviation, self._field.extremes
+        if (travel := abs(self._field.mean - state["first_mean"])) > state["peak_travel"]:
+            state["peak_travel"] = travel
+        if scale > state["peak_deviation"]:
+            state["peak_deviation"] = scale
+        elif scale < (floor := self._negligible * state["peak_deviation"]):
+            scale = floor if self._dynamics.is_contracting(extremes) else scale
+        state["pattern"] = max(
+            self._atol + self.rtol * max(scale, state["forced_deviation"]),
+            _ROUNDING * max(-extremes[0], extremes[1], _TINY),
+        )
+
+    def of_level(self, mean: float, deviation: float) -> tuple[float, float]:
+        """The errors allowed in the pattern and in the mean of a step to this level."""
+        state = self.state
+        pattern = max(state["pattern"], self._atol + self.rtol * deviation)
+        scale = min(abs(mean), max(abs(mean - state["first_mean"]), state["pull"]))
+        scale = max(scale, self._negligible * state["peak_travel"], state["forced_mean"])
+        return pattern, pattern + self.rtol * scale
+
+    def of_solver(self) -> tuple[float, float]:
+        """The error allowed in solving a step: absolute, and relative to the largest |φ|."""
+        if self._tol is not None:
+            return self._tol, 0.0
+        if self.is_adaptive:
+            return _SOLVER_SHARE * self.state["pattern"], _SOLVER_SHARE * _ROUNDING
+        low, high = self._field.extremes
+        return min(_GIVEN_STEPS, _SMALL_FIELDS * max(-low, high)), _GIVEN_STEPS
+
+    def look_ahead(self, source: SourceTerm, t: float, t_end: float) -> None:
+        """Find the scales that the source will set, which a field that is still quiet cannot tell.
+
+        A later scale counts only as far as errors made now cannot grow to it.
+        """
+        state, dynamics, alpha, spacing = (
+            self.state,
+            self._dynamics,
+            self._field.alpha,
+            t_end / _LOOKS,
+        )
+        if t < state["next_look"] or math.isinf(t_end) or not self._negligible:
+            return
+        state["next_look"] = t + spacing
+        is_stable = dynamics.is_contracting(self._field.extremes)
+        growth_time = time_scale(alpha, 0.0 if is_stable else dynamics.growth)
+        times = [min(t + min(spacing, growth_time), t_end)]
+        times += [j * spacing for j in range(math.floor(t / spacing) + 2, _LOOKS)]
+        self._strengths = {
+            time: self._strengths[time] if time in self._strengths else source.strength(time)
+            for time in times
+        }
+        discounts = {time: math.exp((t - time) / growth_time) for time in times}
+        time = max(times, key=lambda time: self._strengths[time] * discounts[time])
+        if self._strengths[time] * discounts[time] > 0 and time > t:
+            mean, deviation = self._response(source, time, min(time - t, spacing) ** -alpha)
+            for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
+                state[name] = max(state[name], _FORESEEN * discounts[time] * scale)  # never NaN
+            state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
+
+    def _response(self, source: SourceTerm, t: float, rate: float) -> tuple[float, float]:
+        """The mean and the deviation of the change that the source at t makes against this rate."""
+        space, extremes = self._dynamics.space, self._field.extremes
+        with Loan(space) as loan:
+            spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
+            # The second round is taken over the whole response, and so errs on the small side.
+            for _ in range(2):
+                self._dynamics.respond(spectrum, rate, extremes, response)
+                low, high = space.extremes(change := space.field_of(response))
+                extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
+            return space.mean_and_deviation(change)

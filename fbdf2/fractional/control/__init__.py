@@ -1,0 +1,1 @@
+"""The rules for steps, and the controllers that carry them out."""

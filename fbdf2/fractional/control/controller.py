@@ -1,0 +1,84 @@
+"""What all controllers share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from fbdf2._errors import warn
+from fbdf2.fractional.control.limits import SHRINK
+from fbdf2.fractional.equation import Equation, Proposal
+
+CUT_AFTER_FAILURE = 0.25
+NO_SHORTER_STEP = (
+    "No shorter step helps: the solution may blow up there, or be too sharp to resolve."
+)
+
+_ENDLESS = 1e8  # steps
+
+
+class Controller(ABC):
+    """Chooses the levels of an equation. Under MPI it decides only from what all ranks share."""
+
+    advice = "Use shorter steps, or Adaptive(), which finds them."
+
+    def __init__(self, equation: Equation[Any]) -> None:
+        self.equation, self.levels = equation, equation.levels
+        self.state: dict[str, Any] = {}  # all that it remembers from step to step
+        self.findings: dict[str, Any] = {}  # which enter the state if the step is accepted
+
+    def check(self, t_end: float) -> None:
+        """Refuse an end that these steps cannot reach."""
+
+    @abstractmethod
+    def propose(self, t_end: float) -> Proposal:
+        """The next step."""
+
+    def settled(self, t: float) -> bool:
+        """Whether the solution at this time, within the newest steps, has the full accuracy."""
+        return True
+
+    def settle_by(self, times: Sequence[float]) -> None:
+        """Before the first step, ask for the full accuracy at these times."""
+
+    def review(self, proposal: Proposal, trial: Any, t_end: float) -> Proposal | None:
+        """A shorter step to try instead of the one just solved, or None to accept it."""
+        return None
+
+    def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
+        """What to try after a failure, or None to give up."""
+        return None
+
+
+def insist(proposal: Proposal) -> Proposal | None:
+    """The last resort, which is tried once."""
+    return None if proposal.insists else replace(proposal, insists=True)
+
+
+def resolution(t: float) -> float:
+    """The shortest step from t."""
+    return max(16 * math.ulp(t), 1e-290)
+
+
+def land(t: float, wanted: float, shortest: float, t_end: float) -> float:
+    """The level `wanted`, moved if need be so that no sliver of a step is left before t_end."""
+    left = t_end - t
+    if math.isinf(t_end):
+        return wanted
+    if t_end - wanted <= 4 * math.ulp(t_end):
+        return t_end
+    if left >= 2 * (wanted - t) - 8 * math.ulp(t_end):
+        return wanted
+    tau = max(left / 2, shortest)
+    return t + tau if left - tau >= SHRINK * tau else t_end
+
+
+def is_shorter(t: float, level: float, tried: float) -> bool:
+    """Whether a step from t to `level` is worth trying after one to `tried`."""
+    return level - t < 0.95 * (tried - t)
+
+
+def warn_if_endless(name: str, tau: float, span: float) -> None:
+    if _ENDLESS <= span / tau < math.inf:
+        warn(f"{name} = {tau:g} makes this run take at least {span / tau:.2g} steps")

@@ -1,0 +1,1 @@
+"""The formulas for the Caputo derivative, and the past that they keep."""

@@ -1,0 +1,138 @@
+"""A gradient flow on a grid."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fbdf2._arrays import ROUNDING, Array, Extremes
+from fbdf2.fields.dynamics import Dynamics
+from fbdf2.fields.field import Field, Level
+from fbdf2.fields.log import Columns
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.solvers.anderson import Anderson
+from fbdf2.fields.solvers.solver import Solver
+from fbdf2.fields.step import Step
+from fbdf2.fields.watch import Law, Watch
+from fbdf2.phasefield.flows.symbols import Symbols
+from fbdf2.phasefield.law.energy_law import EnergyLaw
+from fbdf2.phasefield.potentials.domains import evaluate
+from fbdf2.phasefield.resolution import ResolutionWatch
+from fbdf2.phasefield.solvers.implicit import Implicit
+from fbdf2.phasefield.splittings import SPLITTINGS
+from fbdf2.space.space import Loan, Space
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.models import GradientFlow
+
+
+class Flow(Dynamics):
+    """Owns E = ∫ ½φ·Lφ + F(φ) dx, its gradient μ, and the mobility M of the drift D = Mμ."""
+
+    def __init__(self, model: GradientFlow, space: Space) -> None:
+        super().__init__(space)
+        self.model, self.symbols = model, Symbols(model, space)
+        self.domain = self.bulk = model.potential._bulk(space)
+        self.orders = {"phi": model.alpha}
+        self.sources = {"phi": model.source} if model.source else {}
+        self.growth, self.density = self.symbols.growth, self.bulk.coefficients
+        self.metric, self.stiffness = self.symbols.metric, self.symbols.stiffness
+
+    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
+        splitting = SPLITTINGS.get(setup.method)
+        return splitting(self, setup, fields[0]) if splitting else Implicit(self)
+
+    def law(self, setup: Setup, fields: Sequence[Field], log: Columns) -> Law:
+        return EnergyLaw(self, setup, fields[0], log)
+
+    def watches(self, fields: Sequence[Field]) -> list[Watch]:
+        return [ResolutionWatch(self.model, fields[0], self.symbols)]
+
+    def force(self, phi: Array) -> Array:
+        """The spectrum of F′(φ) + offset·φ, until the next transform."""
+        transform, offset = self.space.transform, self.symbols.offset
+        self.bulk.evaluate("dF", phi, transform.field)
+        if offset:
+            self.space.add(transform.field, offset, phi, transform.field)
+        transform.forward()
+        return transform.spectrum
+
+    def chemical_potential(self, phi: Array, spectrum: Array, out: Array) -> Array:
+        """μ̂ = ℓ·φ̂ + F′(φ)^. `out` may be the spectrum of φ itself."""
+        np.multiply(spectrum, self.symbols.linear, out=out)
+        out += self.force(phi)
+        return out
+
+    def drift(self, t: float, spectra: Sequence[Array], out: Sequence[Array]) -> bool:
+        with Loan(self.space) as loan:
+            (phi := loan.field())[:] = self.space.field_of(spectra[0])
+            self.chemical_potential(phi, spectra[0], out[0])[:] *= self.symbols.mobility
+            return self.bulk.contains(self.space.extremes(phi))
+
+    def residual(self, step: Step, phi: Array, w: Array, out: Array) -> Array:
+        """−(B₀·ŵ + 𝓛 + D)."""
+        self.chemical_potential(phi, np.add(step.field.spectrum, w, out=out), out)
+        out *= self.symbols.mobility
+        self.space.loops.combine([-1, -step.B0, -1], [out, w, step.history_term], out)
+        return out
+
+    def examine(self, level: Level) -> None:
+        bulk, (low, high) = self.bulk, level.extremes
+        if not bulk.low < low <= high < bulk.high:  # which only the start can be
+            raise ValueError(
+                f"phi0 must lie strictly inside ({bulk.low:g}, {bulk.high:g}) for "
+                f"{bulk.potential}, but spans [{low:g}, {high:g}]"
+            )
+        if not self.density:
+            with Loan(self.space) as loan:
+                F = bulk.evaluate("F", level.values, loan.field())
+                level.density = self.space.cell * self.space.total(F)
+
+    def energy(self, field: Field) -> float:
+        """E at the newest level."""
+        return field.quadratic / 2 + field.density
+
+    def uncertainty(self, field: Field, tol: float) -> float:
+        """How much of a change in E may come from the rounding of F, or from the solver's `tol`."""
+        (low, high), volume = field.extremes, self.space.volume
+        size, terms = max(-low, high), 0.0
+        curvature = max(map(abs, self.bulk.curvature_range(low, high)))
+        for coefficient in reversed(self.density):
+            terms = terms * size + abs(coefficient)
+        rounding = ROUNDING * volume * (terms or curvature * size**2)
+        return rounding + curvature * tol * math.sqrt(volume) * field.change
+
+    def is_contracting(self, extremes: Extremes) -> bool:
+        return self.symbols.convexity(0.0) + self.bulk.curvature_range(*extremes)[0] >= 0
+
+    def pull(self, mean: float) -> float:
+        potential, level = self.bulk.potential, np.array([mean])
+        slope, curvature = (abs(evaluate(potential, name, level).item()) for name in ("dF", "d2F"))
+        stiffness = max(curvature, -potential.min_curvature)
+        return slope / stiffness if stiffness else math.inf if slope else 0.0
+
+    def respond(self, source: Array, rate: float, extremes: Extremes, out: Array) -> None:
+        curvature = max(map(abs, self.bulk.curvature_range(*self.bulk.clip(extremes))))
+        with np.errstate(all="ignore"):
+            np.divide(source, self.diagonal(rate, curvature, out), out=out)
+
+    def diagonal(self, B0: float, added: Array | float, out: Array) -> Array:
+        """B₀ + m·(ℓ + added)."""
+        np.add(self.symbols.linear, added, out=out)
+        out *= self.symbols.mobility
+        out += B0
+        return out
+
+
+class QuasilinearFlow(Flow):
+    """A flow whose highest derivatives have varying coefficients. It needs the general solver."""
+
+    def __init__(self, model: GradientFlow, space: Space) -> None:
+        super().__init__(model, space)
+        self._leading = self.symbols.mobility * self.symbols.linear  # m·ℓ, the highest derivatives
+
+    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
+        return Anderson(self, setup.formula)

@@ -1,0 +1,88 @@
+"""The linear operators M and L of a model, which multiply each entry of a spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fbdf2 import _checks
+from fbdf2._arrays import Array, aligned_zeros
+from fbdf2.phasefield.flows.convexity import Convexity
+from fbdf2.space.grid import Grid, layout
+from fbdf2.space.ranks import Block
+from fbdf2.space.space import Space
+from fbdf2.space.transform import parseval_weights, spectrum_shape, squared_wavenumbers
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.models import GradientFlow
+
+
+class Symbols:
+    """Owns the symbols m and ℓ at every entry of the spectrum, and the norm that m defines.
+
+    `linear` is ℓ − `offset` ≥ 0, and offset·φ counts as a part of the force.
+    """
+
+    def __init__(self, model: GradientFlow, space: Space) -> None:
+        self._space = space
+        k2 = squared_wavenumbers(space.grid, space.transform.block)
+        mobility, linear = space.together(lambda: _evaluate(model, k2))
+        self.growth = space.max(_growth(model, k2, mobility, linear))
+        self.offset = min(space.min(float(linear.min())), 0.0)
+        self.concavity = max(-model.potential.min_curvature - self.offset, 0.0)  # of that force
+        # min(B₀/m + ℓ) for a given B₀. A step has one solution while F″ stays above minus this.
+        self.convexity: Callable[[float], float] = Convexity(k2, mobility, linear, space)
+
+        weights = parseval_weights(space.grid, space.transform.block)
+        self.mobility, self.linear, self.stiffness, self.metric = (
+            aligned_zeros(k2.size) for _ in range(4)
+        )
+        self.mobility[:] = mobility
+        np.subtract(linear, self.offset, out=self.linear)
+        np.multiply(weights, linear, out=self.stiffness)  # Σ stiffness·φ̂² = ∫ φ·Lφ dx
+        np.divide(weights, mobility, out=self.metric, where=mobility > 0)
+        self.immobile = np.flatnonzero(mobility == 0)  # such as the mean, where mass is conserved
+        self.immobile_weights = weights[self.immobile]
+
+    def inner(self, left: Array, right: Array) -> float:
+        """⟨left, M⁻¹·right⟩, the product of two spectra in the energy's norm."""
+        return self._space.inner(self.metric, left, right)
+
+
+def growth_rate(model: GradientFlow, grid: Grid) -> float:
+    """λ = max m·(c − ℓ) over the whole grid, without the memory of a run."""
+    whole = spectrum_shape(grid)
+    rest = Block.everything(whole).slices[1:]
+    rows = max(2**20 * whole[0] // layout(grid).points, 1)
+    blocks = (
+        Block(whole, (slice(i, min(i + rows, whole[0])), *rest)) for i in range(0, whole[0], rows)
+    )
+    wavenumbers = (squared_wavenumbers(grid, block) for block in blocks)
+    return max(_growth(model, k2, *_evaluate(model, k2)) for k2 in wavenumbers)
+
+
+def _growth(model: GradientFlow, k2: Array, mobility: Array, linear: Array) -> float:
+    """The fastest that any of these modes can grow."""
+    return float(np.max(mobility * (model._concavity(k2) - linear)))
+
+
+def _evaluate(model: GradientFlow, k2: Array) -> tuple[Array, Array]:
+    mobility, linear = (_symbol(model, name, k2) for name in ("mobility", "linear"))
+    if mobility[i := np.argmin(mobility)] < 0:
+        raise ValueError(f"mobility must not be negative, got {mobility[i]} at k2 = {k2[i]:g}")
+    return mobility, linear
+
+
+def _symbol(model: GradientFlow, name: str, k2: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = _checks.numeric(f"the result of {name}", getattr(model, name)(k2.copy()))
+    if values.shape not in ((), k2.shape):
+        raise ValueError(
+            f"{name} must return an array of the shape of k2, {k2.shape}, but gave {values.shape}"
+        )
+    values = np.broadcast_to(values, k2.shape)
+    if not np.isfinite(values[i := np.argmin(np.isfinite(values))]):
+        raise ValueError(f"{name} must be finite, got {values[i]} at k2 = {k2[i]:g}")
+    return values

@@ -1,0 +1,1 @@
+"""Bulk free energies F(φ), as users give them and as the solvers use them."""

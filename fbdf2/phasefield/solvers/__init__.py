@@ -1,0 +1,1 @@
+"""Solvers of a step that make use of the energy that the step minimises."""

@@ -1,0 +1,51 @@
+"""The solver of the paper's scheme, which takes the whole force at the new level."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from fbdf2.fields.field import Level
+from fbdf2.fields.solvers.solver import Solver
+from fbdf2.fields.step import Step
+from fbdf2.phasefield.solvers.fixed_point import by_fixed_point
+from fbdf2.phasefield.solvers.newton import Newton
+from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
+
+
+class Implicit(Solver):
+    def __init__(self, flow: Flow) -> None:
+        super().__init__()
+        self._flow = flow
+
+    def solve(self, steps: Sequence[Step]) -> list[Level]:
+        return [solve_implicitly(self._flow, steps[0], self.state)]
+
+
+def solve_implicitly(flow: Flow, step: Step, counts: dict[str, Any]) -> Level:
+    """By the fixed point, and by Newton's method from where that stalls."""
+    found = by_fixed_point(flow, step)
+    if isinstance(found, Level):
+        return found
+    with Loan(flow.space) as loan:
+        loan.adopt(found)
+        if step.controlled and not step.field.inertia and (level := _at_rest(flow, step)):
+            return level
+        newton = Newton(flow, step, loan)
+        try:
+            return newton.solve(found)
+        finally:
+            counts["newton_iterations"] += newton.iterations
+
+
+def _at_rest(flow: Flow, step: Step) -> Level | None:
+    """The old level, if it solves the step exactly. An unstable equilibrium does, on any step."""
+    with Loan(flow.space) as loan:
+        phi, w = loan.field(), loan.spectrum()
+        phi[:], w[:] = step.field.values, 0
+        if flow.space.max(bool(flow.residual(step, phi, w, loan.spectrum()).any())):
+            return None
+        return Level(loan.keep(phi), loan.keep(w), step.field.extremes)

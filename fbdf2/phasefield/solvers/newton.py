@@ -1,0 +1,236 @@
+"""The solver of hard steps: inexact Newton with conjugate gradients and a line search.
+
+A step minimises Q = ½B₀‖w‖² + ⟨𝓛, w⟩ + E[old + w] in the energy's norm, and Q is convex
+when the step is uniquely solvable. So descent reaches the solution from any start.
+"""
+
+from __future__ import annotations
+
+import math
+from copy import copy
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fbdf2._arrays import Array
+from fbdf2._errors import StepFailure
+from fbdf2.fields.field import Level
+from fbdf2.fields.step import Step
+from fbdf2.phasefield.potentials.bulk import WithBarrier
+from fbdf2.phasefield.solvers.fixed_point import PEAK_SHARE
+from fbdf2.phasefield.solvers.jacobian import Jacobian, NotConvex
+from fbdf2.space.space import Loan
+
+if TYPE_CHECKING:
+    from fbdf2.phasefield.flows.flow import Flow
+
+_MOST_ITERATIONS = 500
+_MOST_HALVINGS = 60
+_SUFFICIENT_DECREASE = 1e-4
+_NEAR_ROUNDING = 1e-9  # corrections this small against φ, where slopes are rounding noise
+_MOST_STAGNANT = 8  # such corrections that do not even halve
+_FRACTION_TO_BOUNDARY = 0.95
+_BLOCKED_LENGTH, _MOST_BLOCKED = 0.2, 3  # after so many steps that the domain cut so short
+_BARRIER_CUT, _LAST_BARRIER = 4.0, 0.01  # the latter as a share of the tolerance
+_FLATTENINGS = [4.0**-k for k in range(12, -1, -1)]
+_SETTLED_RETREAT = 0.1
+_TIGHTEST_FORCING, _FIRST_FORCING, _LOOSEST_FORCING = 1e-4, 0.01, 0.03
+
+
+class Newton:
+    """Owns the iterate φ = old + w of one step."""
+
+    def __init__(self, flow: Flow, step: Step, loan: Loan) -> None:
+        self._flow, self._step, self._space, self._loan = flow, step, flow.space, loan
+        self._bulk, self._symbols, self._old = flow.bulk, flow.symbols, step.field.spectrum
+        self._phi, self._force, self._move = (loan.field() for _ in range(3))
+        self._w, self._correction, self._residual, self._direction = (
+            loan.spectrum() for _ in range(4)
+        )
+        self._size = math.nan  # of the newest correction, or of the first residual
+        self._size_per_norm = self._amplitude = 0.0
+        self._reach = 0.0  # the largest share of its way to the domain's end that it takes a point
+        self._retreat = 0.0  # the same for a move away from the end
+        self.iterations = 0
+
+    def solve(self, guess: Array) -> Level:
+        """It goes on to use `guess` as a work array."""
+        self._trial = guess
+        self._jacobian = Jacobian(self._flow, self._step.B0, self._force, guess)
+        try:
+            with np.errstate(all="ignore"):
+                self._start()
+                self._descend(tol := self._step.tolerance((0.0, self._amplitude)))
+        except NotConvex:
+            cause = "the step is so long that its equation may have several solutions"
+            raise self._failure(cause) from None
+        keep = self._loan.keep
+        return Level(keep(self._phi), keep(self._w), self._space.extremes(self._phi), tol)
+
+    def _descend(self, tol: float) -> None:
+        flow, walled, stagnant, blocked = self._flow, any(self._bulk.walls), 0, 0
+        if walled:  # else points may come closer to a wall than floating point can tell
+            flow = self._with_barrier(_LAST_BARRIER * tol)
+        while True:
+            previous, length = self._size, self._iterate(flow, tol)
+            # Beside a wall, corrections are tiny however far the point is from its place.
+            if self._size <= tol and length == 1 and self._retreat < _SETTLED_RETREAT:
+                return
+            if length == 1 and previous / 2 < self._size < _NEAR_ROUNDING * self._amplitude:
+                stagnant += self._retreat < _SETTLED_RETREAT
+            if stagnant == _MOST_STAGNANT:
+                raise self._failure(
+                    f"rounding errors are larger than tol = {tol:.3g}, so raise tol", True
+                )
+            if length < _BLOCKED_LENGTH < self._reach:
+                blocked += 1
+                if blocked == _MOST_BLOCKED and walled:
+                    self._approach_from_inside(tol)
+                elif blocked == _MOST_BLOCKED**2 and not walled:
+                    raise self._outside_domain()
+
+    def _with_barrier(self, strength: float) -> Flow:
+        flow = copy(self._flow)
+        flow.bulk = WithBarrier(self._bulk, strength)
+        return flow
+
+    def _approach_from_inside(self, tol: float) -> None:
+        """Start anew from a flat field and follow a fading barrier, as interior-point methods do.
+
+        Otherwise the points nearest a wall can block the moves of all others.
+        """
+        space, bulk = self._space, self._bulk
+        self._trial[:] = space.total(self._step.field.values) / space.points
+        space.to_spectrum(self._trial, self._correction)
+        self._correction -= self._old
+        if math.isinf(self._place(self._correction)):
+            self._place(self._w)
+            return
+        self._w[:] = self._correction
+        strength = min(bulk.high - bulk.low, 2 * self._amplitude)
+        while (strength := strength / _BARRIER_CUT) > _LAST_BARRIER * tol:
+            with_barrier = self._with_barrier(strength)
+            while self._iterate(with_barrier, tol) < 1 or self._reach > 0.5:
+                pass
+            low, high = space.extremes(self._phi)
+            if strength < 0.01 * min(low - bulk.low, bulk.high - high):
+                return
+
+    def _outside_domain(self) -> StepFailure:
+        bulk = self._bulk
+        return self._failure(
+            f"the field leaves ({bulk.low:g}, {bulk.high:g}), the domain of the potential"
+        )
+
+    def _iterate(self, flow: Flow, tol: float) -> float:
+        """Take one Newton step, and return its share of the full one."""
+        if self.iterations == _MOST_ITERATIONS:
+            raise self._failure(
+                f"Newton's method has not converged in {self.iterations} iterations"
+            )
+        self.iterations += 1
+        space, norm = self._space, self._linearise(flow)
+        # Solve loosely far from the root, and no better than tol needs close to it.
+        forcing = _FIRST_FORCING
+        if expected := self._size_per_norm * norm:
+            forcing = max(expected, 0.1 * tol / expected, _TIGHTEST_FORCING)
+        descent = self._jacobian.solve(
+            self._residual, self._direction, min(forcing, _LOOSEST_FORCING), self._correction
+        )
+        move = space.to_field([self._correction], self._move)
+        self._size = max(map(abs, space.extremes(move)))
+        if self._step.field.tolerance.root_mean_square:
+            self._size = max(self._size / PEAK_SHARE, math.sqrt(space.mean_square(move)))
+        self._size_per_norm = self._size / norm if norm else 0.0
+        length = self._line_search(flow, move, descent)
+        space.add(self._w, length, self._correction, self._w)
+        space.add(self._phi, length, move, self._phi)
+        return length
+
+    def _failure(self, cause: str, hopeless: bool = False) -> StepFailure:
+        return StepFailure(f"{cause} (residual {self._size:.3g})", hopeless=hopeless)
+
+    def _start(self) -> None:
+        """Start from the guess or the old level, whichever has the lower Q."""
+        space = self._space
+        space.to_spectrum(self._trial, self._correction)
+        self._correction -= self._old
+        self._w[:] = 0
+        at_rest = self._place(self._w)
+        if self._place(self._correction) < at_rest:
+            self._w[:] = self._correction
+        elif math.isfinite(at_rest):
+            self._place(self._w)
+        elif not (any(self._bulk.walls) and self._flatten_to_fit()):
+            raise self._outside_domain()
+        self._amplitude = max(map(abs, space.extremes(self._phi)))
+
+    def _flatten_to_fit(self) -> bool:
+        """Added mass can push the old pattern through a wall. A flatter one may still fit."""
+        return any(
+            self._place(np.multiply(self._old, -share, out=self._w)) < math.inf
+            for share in _FLATTENINGS
+        )
+
+    def _place(self, w: Array) -> float:
+        """Settle the modes without mobility, set φ = old + w, and return Q or else infinity."""
+        step, space, symbols = self._step, self._space, self._symbols
+        np.divide(step.history_term, -step.B0, out=w, where=symbols.mobility == 0)
+        space.to_field([self._old, w], self._phi)
+        if not self._bulk.contains(space.extremes(self._phi)):
+            return math.inf
+        spectrum = np.add(self._old, w, out=self._residual)
+        energy = space.inner(symbols.stiffness, spectrum, spectrum) / 2
+        energy += space.cell * space.total(self._bulk.evaluate("F", self._phi, self._trial))
+        total = energy + (step.B0 / 2 * symbols.inner(w, w) + symbols.inner(w, step.history_term))
+        return total if math.isfinite(total) else math.inf
+
+    def _linearise(self, flow: Flow) -> float:
+        """Set the residual and the Jacobian at φ, and return the preconditioned residual's norm."""
+        residual = flow.residual(self._step, self._phi, self._w, self._residual)
+        if self.iterations == 1:
+            self._size = math.sqrt(self._symbols.inner(residual, residual))
+        self._jacobian.place(flow.bulk, self._phi)
+        square = self._jacobian.precondition(residual, self._direction)
+        if not math.isfinite(square):
+            raise self._failure("the potential or its derivatives are not finite on the field")
+        return math.sqrt(abs(square))
+
+    def _line_search(self, flow: Flow, move: Array, descent: float) -> float:
+        """A step length along `move` that stays inside the potential's domain and lowers Q.
+
+        `descent` is −dQ along it. Slopes keep their accuracy near the minimum, where Q does not.
+        """
+        space, symbols, bulk = self._space, self._symbols, flow.bulk
+        phi, trial = self._phi, self._trial
+        length = 1.0
+        if bulk.bounded:
+            way = np.subtract(np.where(np.signbit(move), bulk.low, bulk.high), phi, out=trial)
+            self._reach = space.extremes(np.divide(move, way, out=way))[1]
+            way = np.subtract(phi, np.where(np.signbit(move), bulk.high, bulk.low), out=trial)
+            self._retreat = space.extremes(np.divide(move, way, out=way))[1]
+            length = _FRACTION_TO_BOUNDARY / max(self._reach, _FRACTION_TO_BOUNDARY)
+
+        linear_part = flow.diagonal(self._step.B0, 0.0, self._residual)
+        linear_part *= self._correction
+        linear_curvature = symbols.inner(self._correction, linear_part)
+        bulk.evaluate("dF", phi, self._force)
+
+        def slope(length: float) -> float:
+            if not bulk.contains(space.extremes(space.add(phi, length, move, trial))):
+                return math.inf
+            parts = [bulk.evaluate("dF", trial, trial), self._force, move]
+            space.loops.combine([1, -1, symbols.offset * length], parts, trial)
+            pointwise = space.total(np.multiply(trial, move, out=trial))
+            return length * linear_curvature - descent + space.cell * pointwise
+
+        far = slope(length)
+        if self._size <= _NEAR_ROUNDING * self._amplitude and math.isfinite(far):
+            return length
+        for _ in range(_MOST_HALVINGS):
+            near = slope(length / 2)
+            # A convex Q has changed by at most length/2·(near + far).
+            if near + far <= -_SUFFICIENT_DECREASE * descent:
+                return length
+            length, far = length / 2, near
+        raise self._failure("Newton's method finds no better field inside the potential's domain")
