@@ -14,9 +14,10 @@ from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
-from fbdf2.fractional.control.limits import SHORTEST_FORCING, Room
+from fbdf2.fractional.control.controller import resolution
+from fbdf2.fractional.control.limits import LATEST_SETTLING, SHORTEST_FORCING, Room
 from fbdf2.fractional.equation import Equation, Proposal
-from fbdf2.fractional.theorems import Theorem
+from fbdf2.fractional.theorems import Theorem, time_scale
 from fbdf2.space.space import Loan, Space
 
 
@@ -31,8 +32,6 @@ class Trial(NamedTuple):
 class FieldEquation(Equation[Trial]):
     """Owns the fields of a run, their solver, the log and the watches that fill it."""
 
-    bounded_growth = True
-
     def __init__(self, setup: Setup, starts: Sequence[Array]) -> None:
         self.space = space = Space(setup.grid, setup.threads)
         self.dynamics = dynamics = setup.model._dynamics(space)
@@ -42,7 +41,7 @@ class FieldEquation(Equation[Trial]):
         ]
         self.formula, self.levels = setup.formula, fields[0].levels
         self.alpha, self.forced = max(dynamics.orders.values()), bool(dynamics.sources)
-        self._controlled = setup.steps._is_accurate
+        self._controlled, self._rtol = setup.steps._is_accurate, setup.steps._rtol or 0.0
         self.solver = dynamics.solver(setup, fields)
         self._unaccepted: list[Level] = []
         self.state: dict[str, Any] = {"unlogged_pairs": 0, "max_modes": 0}
@@ -158,7 +157,22 @@ class FieldEquation(Equation[Trial]):
     def rate(self) -> float:
         return math.hypot(*(field.change for field in self.fields)) / self.levels.tau()
 
-    def initial_rate(self, t: float) -> float:
+    def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
+        """Errors fade until the fastest mode has had time to grow, or for a share of the run."""
+        alpha, t, rtol = self.alpha, self.levels.t, self._rtol
+        probe = t + max(1e-10 * min(in_view, 1.0), resolution(t))
+        own = time_scale(alpha, min(self._initial_rate(probe), 1e300))
+        horizon = min(in_view, time_scale(alpha, self.dynamics.growth))
+        if math.isinf(horizon):
+            horizon = min(own, 1.0)
+        latest = LATEST_SETTLING * (in_view if in_view < math.inf else horizon)
+        settling = min(latest, horizon, accurate_after)
+        # For small α the solution's own time can be absurdly short, but then errors fade fast.
+        transient = max(10 * own, horizon * 10.0 ** (-6 / max(1 - alpha, 0.2)))
+        return rtol * min(settling, transient), settling
+
+    def _initial_rate(self, t: float) -> float:
+        """‖∂ᵅu‖ at the newest level, over the scale that rtol refers to."""
         with Loan(self.space) as loan:
             drifts, rates = [loan.spectrum() for _ in self.fields], [0.0]
             if not self.dynamics.drift(t, [field.spectrum for field in self.fields], drifts):
@@ -174,6 +188,3 @@ class FieldEquation(Equation[Trial]):
                 size = self._in_tolerances(field, self.space.field_of(drift))
                 rates.append(field.tolerance.rtol * size)
         return max(rates)
-
-    def growth(self, t: float) -> float:
-        return self.theorem.growth

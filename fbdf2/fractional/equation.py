@@ -35,7 +35,6 @@ class Equation(ABC, Generic[Trial]):
     levels: Levels
     limits: Sequence[Limit] = ()  # of its own, on adaptive steps
     forced = False  # whether f may depend on t
-    bounded_growth = False  # whether `growth` holds for every state, and not only the newest
 
     @abstractmethod
     def attempt(self, proposal: Proposal) -> Trial:
@@ -82,9 +81,8 @@ class Equation(ABC, Generic[Trial]):
         """‖uⁿ − uⁿ⁻¹‖/τₙ."""
 
     @abstractmethod
-    def initial_rate(self, t: float) -> float:
-        """‖f(t, u)‖ at the newest level, over the scale that rtol refers to."""
+    def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
+        """A first step from the start or a corner, and the time after which errors count in full.
 
-    @abstractmethod
-    def growth(self, t: float) -> float:
-        """The rate λ at which changes of the newest level grow, ∂ᵅw ≈ λw."""
+        Nothing new happens for the time `in_view`.
+        """

@@ -8,10 +8,10 @@ from scipy import sparse
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
 from fbdf2.fractional.control.controller import resolution
-from fbdf2.systems.floors import TINY
-from fbdf2.systems.jacobian import NO_SIZE, IterationMatrix
 from fbdf2.systems.mass import ROUNDING
 from fbdf2.systems.problem import Problem
+from fbdf2.systems.solver.jacobian import NO_SIZE, IterationMatrix
+from fbdf2.systems.solver.vectors import TINY
 
 HIGH_INDEX = (
     "constraints that do not determine the algebraic unknowns at t0 have an index above 1, and "
@@ -19,7 +19,7 @@ HIGH_INDEX = (
 )
 
 
-def make_consistent(problem: Problem, t_end: float) -> None:
+def make_consistent(problem: Problem) -> None:
     """Solve the constraints by Newton's method, keeping mass·y0, and note what that shows."""
     t0, n, rows = problem.t0, problem.unknowns, problem.constraints
     t = t0 + resolution(t0) / 16  # just after t0, at which f may jump or be singular
@@ -55,7 +55,7 @@ def make_consistent(problem: Problem, t_end: float) -> None:
         matrix.factors.take(sparse.diags(rows * 1.0) @ matrix.jacobian)
         is_regular, terms = matrix.factors.fit(np.ones(n), True), abs(values)
         with suppress(ValueError, LookupError, ArithmeticError):  # the run may end before then
-            terms = np.fmax(terms, abs(problem.f(t0 + (t_end - t0) / 100, y)))
+            terms = np.fmax(terms, abs(problem.f(t0 + problem.span / 100, y)))
         noise = rounding(sizes, terms)
         blur = abs(problem.f(t0 + resolution(t0), y) - values)  # t is rounded too
         if not (abs(values) > noise + blur)[rows].any():

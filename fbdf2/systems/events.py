@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fbdf2 import _checks
-from fbdf2._arrays import RealOrComplex
+from fbdf2._arrays import Array, RealOrComplex
 from fbdf2.systems.system import System
 
 
@@ -60,6 +60,14 @@ class EventFinder:
             start = t
         self._search(start, late, system.problem.shaped(system.levels.values[0]))
         return self.end is not None
+
+    def found(self) -> tuple[list[Array], list[RealOrComplex]]:
+        """The times of each function's zeros, and the values there."""
+        problem = self._system.problem
+        return [np.array([t for t, _ in zeros]) for zeros in self.zeros], [
+            np.array([y for _, y in zeros], problem.dtype).reshape(-1, *problem.shape)
+            for zeros in self.zeros
+        ]
 
     def _search(self, early: float, late: float, y: Any) -> None:
         if self.end:

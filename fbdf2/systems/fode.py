@@ -78,10 +78,9 @@ def solve_fode(
     """
     # SciPy is slow to import.
     from fbdf2.systems.constraints import make_consistent
-    from fbdf2.systems.driver import solve
+    from fbdf2.systems.driver import Run
     from fbdf2.systems.events import checked_events
     from fbdf2.systems.problem import Problem
-    from fbdf2.systems.run import Plan
 
     _refuse_scipy_habits(t_end, others)
     f, t0 = _checks.function("f", f), _checks.finite("t0", t0)
@@ -89,7 +88,7 @@ def solve_fode(
     times = None if save_at is None else _checks.save_times(save_at, t0, t_end)
     watched = None if events is None else checked_events(events)
     rule = _steps(steps, rtol, atol, t0, t_end)
-    default = "fbdf5" if isinstance(rule, Adaptive) else "fbdf2"
+    default = "fbdf5" if rule._is_accurate else "fbdf2"
     formula = formula_named(default if method is None else method)
     if not (args is None or isinstance(args, Iterable)) or isinstance(args, str):
         raise TypeError(f"args must be a tuple, such as args=({_checks.show(args)},)")
@@ -98,10 +97,10 @@ def solve_fode(
     with np.errstate(all="ignore"):  # trial values may overflow, and are then rejected
         # Just after t0, where forcing may be singular.
         start = _start(y0, dy0, lambda y: f(t0 + 1e-9 * (t_end - t0), y, *args))
-        problem = Problem(f, start, t0, alpha, dy0, jac, mass, args)
+        problem = Problem(f, start, (t0, t_end), alpha, dy0, jac, mass, args)
         if problem.constraints.any():
-            make_consistent(problem, t_end)
-        return solve(Plan(problem, formula, rule, t_end), times, watched, progress)
+            make_consistent(problem)
+        return Run(problem, formula, rule, times, watched).solve(progress)
 
 
 def _refuse_scipy_habits(t_end: object, others: dict[str, Any]) -> None:

@@ -7,7 +7,6 @@ and each algebraic unknown a zero column. Otherwise short steps would lose them 
 
 import math
 from collections.abc import Callable
-from copy import copy
 from functools import partial
 from typing import Any, cast
 
@@ -30,7 +29,7 @@ class Problem:
         self,
         f: Callable[..., Any],
         y0: RealOrComplex,
-        t0: float,
+        times: tuple[float, float],
         alpha: ArrayLike,
         dy0: ArrayLike | None,
         jac: Any,
@@ -42,7 +41,7 @@ class Problem:
                 f"finite differences would give a dense Jacobian of {y0.size:,} × {y0.size:,}, "
                 "which is too large. Pass a sparse jac"
             )
-        self.t0, self.args = t0, args
+        (self.t0, self.t_end), self.span, self.args = times, times[1] - times[0], args
         self.shape, self.dtype, self.is_complex = y0.shape, y0.dtype, y0.dtype.kind == "c"
         self.unknowns = flat_real(y0).size
         self.orders = self.for_each_unknown("alpha", _orders(alpha))
@@ -51,8 +50,10 @@ class Problem:
         self.basis: Any = None  # and our unknowns into the user's
         self.constraints, self.algebraic = np.zeros((2, self.unknowns), bool)
         self.mass: Any = None if mass is None else self._constant_matrix("mass", mass)
+        self.inertia: Array | float = 1.0  # the mass of each row, or 1 for a constraint
         if self.mass is not None:
             y, slopes = self._separate_constraints(y, slopes)
+            self.inertia = abs(self.mass).sum(axis=1) + self.constraints
         self.sloped = np.flatnonzero(self.orders > 1)
         self.start = np.concatenate([y, slopes[self.sloped]])
         # Found with the start: how far the rounding errors of the constraints move each unknown.
@@ -78,12 +79,6 @@ class Problem:
         self.row_sums, self.basis = (sparse.csr_array(sparse.eye(n) - m) for m in (sums, shares.T))
         self.orders = self.orders - (self.algebraic & (self.orders > 1))  # these have no slope
         return y + shares.T @ y, slopes + shares.T @ slopes
-
-    def for_one_run(self) -> "Problem":
-        """A copy that counts its own calls of f."""
-        twin = copy(self)
-        twin.right_side = self._counted_f()
-        return twin
 
     def _counted_f(self) -> _kernels.RightSide:
         y = np.empty(self.unknowns)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FodeStats:
-    """The work of a run. Short extra runs that supply early values are not counted."""
+    """The work of a run. `evaluations` counts every call of f."""
 
     steps: int
     rejected: int
@@ -70,13 +70,12 @@ class FodeSolution:
     stats: FodeStats
     t_events: list[Array] | None = None
     y_events: list[RealOrComplex] | None = None
-    # Each of these serves up to its last time. None is accurate just after t0, up to `_gap`.
-    _pieces: list[tuple[Piecewise, float]] = field(default_factory=list)
-    _gap: float = -np.inf
+    _between: Piecewise | None = None
+    _gap: float = -np.inf  # the time up to which that is not accurate
 
     def __call__(self, t: ArrayLike) -> Any:
         """The method's own polynomial at these times, which come first in the result's shape."""
-        if not self._pieces:
+        if not self._between:
             raise ValueError(
                 "this solution has only the times of save_at. Leave save_at out to call it at any t"
             )
@@ -92,10 +91,7 @@ class FodeSolution:
             )
         index = np.minimum(np.searchsorted(self.t, times), self.t.size - 1)
         values, wanted = self.y[index], self.t[index] != times
-        for piece, until in self._pieces:
-            served = wanted & (times <= until)
-            values[served] = piece(times[served])
-            wanted &= ~served
+        values[wanted] = self._between(times[wanted])
         return values.reshape(*asked.shape, *self.y.shape[1:])[()] if asked.ndim else values[0]
 
     def __repr__(self) -> str:
@@ -111,7 +107,7 @@ class FodeSolution:
         from fbdf2.plots.systems import components
 
         t, y = self.t, self.y
-        if self._pieces and y[0].size <= 64:  # steps of high degree are too long to join by lines
+        if self._between and y[0].size <= 64:  # steps of high degree are too long to join by lines
             t = np.union1d(t, np.linspace(t[0], t[-1], 1000))
             y = self(t)
-        return components(t, y, self.t_events or [], path, joined=bool(self._pieces))
+        return components(t, y, self.t_events or [], path, joined=bool(self._between))

@@ -7,189 +7,195 @@ import numpy as np
 
 from fbdf2 import _kernels
 from fbdf2._arrays import Array
-from fbdf2._errors import StepFailure
-from fbdf2.fractional.control.limits import SHORTEST_FORCING, Room
-from fbdf2.fractional.control.steps import Adaptive, Steps
+from fbdf2._errors import ConvergenceError, StepFailure
+from fbdf2.fractional.control.controller import resolution
+from fbdf2.fractional.control.limits import LATEST_SETTLING, SHORTEST_FORCING, Room
+from fbdf2.fractional.control.steps import Steps
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.fractional.memory.levels import Levels
 from fbdf2.fractional.theorems import Theorem
-from fbdf2.systems import time_scales
-from fbdf2.systems.floors import PEAK_SHARE, TINY, Floors
-from fbdf2.systems.newton import Newton
 from fbdf2.systems.problem import Problem
-from fbdf2.systems.step import StepEquation
-from fbdf2.systems.vectors import Vectors
+from fbdf2.systems.scale import REACH_SHARE, Scale
+from fbdf2.systems.solver.newton import Newton
+from fbdf2.systems.solver.step import StepEquation
+from fbdf2.systems.solver.vectors import TINY, Vectors
+from fbdf2.systems.time_scales import growth_time, own_time, rising_time
 
-# Given steps have no tolerance. They are solved to a hundredth of this one or, where the rounding
-# errors of f prevent that, to the noise that these leave, up to 10⁻⁶.
-_GIVEN_RTOL, _GIVEN_NOISE, _GIVEN_PATIENCE = 1e-10, 1e6, 100
-_ADAPTIVE_NOISE, _ADAPTIVE_PATIENCE = 10.0, 6
-_NOTICEABLE_DEFECT = 2.0  # between levels, in units of the tolerance
-_UNKNOWN_DEFECT = 100.0
+_GIVEN_RTOL = 1e-10  # given steps have no tolerance, and are solved as if they had this one
 _HISTORY_SHARE = 0.3
-_HIGH_INDEX_ATTEMPTS = 500  # within which such a run must gain about 0.5% of its length
+_EARLIEST = 1e-12  # as a share of the run: levels from this long after a start are fully accurate
+_NOTICEABLE_DEFECT = 2.0  # between levels, in units of the tolerance
+_BUDGET = 500  # troubled attempts, within which a run must gain as much as the shortest forcing
 
 
-class System(Equation[None]):
-    """Owns the levels and the histories of a system, and solves its steps.
+class System(Equation[Proposal]):
+    """Owns the levels and the histories of a system, and solves its steps."""
 
-    The default tolerance takes no component to be smaller than its entry of `least_sizes`.
-    """
+    forced = True
 
-    def __init__(
-        self,
-        problem: Problem,
-        formula: Formula,
-        steps: Steps,
-        t_end: float,
-        least_sizes: Array | None = None,
-    ) -> None:
-        self.problem, self.formula = problem, formula
-        # Errors fade slowest in the highest order, and those of a slope as those of order α − 1.
+    def __init__(self, problem: Problem, formula: Formula, steps: Steps, shows_all: bool) -> None:
+        """Unless the caller `shows_all` times, errors may fade for longer after the start."""
+        self.problem, self.formula, self._shows_all = problem, formula, shows_all
+        # An order α above 1 is y′ = v with ∂^(α−1)v = f, and its errors fade as those of v do.
         own = np.where(problem.orders > 1, problem.orders - 1, problem.orders)
-        self.fading_orders = np.append(own, own[problem.sloped])
-        self.alpha, self.lowest_order = float(own.max()), float(own.min())
-        self.theorem = Theorem(self.alpha)
+        orders = np.append(np.minimum(problem.orders, 1), own[problem.sloped])
+        self._fading_orders = np.append(own, own[problem.sloped])
+        self.alpha, self.theorem = float(own.max()), Theorem(float(own.max()))
         self.vectors = vectors = Vectors(problem.start, problem.unknowns, formula.degree + 2)
         self.levels = Levels(problem.t0, vectors.past[0], len(vectors.past), _kernels.Team(1))
-        # An order α above 1 is y′ = v with ∂^(α−1)v = f.
-        orders = np.concatenate([np.minimum(problem.orders, 1), problem.orders[problem.sloped] - 1])
         # An error ε in the kernel changes the solution's rates and frequencies by ε/α.
         tol = max(_HISTORY_SHARE * problem.orders.min() * steps._history_tol, 1e-15)
         self.histories = _kernels.Histories(orders, vectors, tol, problem.t0, formula.degree)
 
-        rtol, atol, share = _GIVEN_RTOL, None, 1.0
-        if isinstance(steps, Adaptive):
-            rtol, atol = steps.rtol, steps.atol
-            share = formula.tolerance_share(rtol, orders.max())
-        self.step = StepEquation(
-            problem, vectors, share * rtol, PEAK_SHARE if atol is None else 0.0
-        )
-        least_sizes = np.maximum(0 if least_sizes is None else least_sizes, problem.noise / rtol)
-        self._floors = Floors(self.step, t_end, least_sizes) if atol is None else None
+        share = formula.tolerance_share(steps._rtol or 1.0, orders.max())
+        rtol, atol = share * (steps._rtol or _GIVEN_RTOL), steps._atol
+        self.step = StepEquation(problem, vectors, rtol, REACH_SHARE if atol is None else 0.0)
+        self._is_adaptive = steps._is_accurate
+        self.newton = Newton(self.step, has_shorter_steps=self._is_adaptive)
+        self._scale = Scale(self.step, self.levels) if atol is None else None
         if atol is not None:
             floor = share * problem.for_each_unknown("atol", atol)
-            vectors.floor[:] = np.append(floor, floor[problem.sloped] / (t_end - problem.t0)) + TINY
-        self._is_adaptive = isinstance(steps, Adaptive)
-        if self._is_adaptive:
-            self.newton = Newton(self.step, _ADAPTIVE_NOISE, _ADAPTIVE_PATIENCE)
-        else:
-            self.newton = Newton(self.step, _GIVEN_NOISE, _GIVEN_PATIENCE)
+            vectors.floor[:] = np.append(floor, floor[problem.sloped] / problem.span) + TINY
 
-        self.forced, self.limits, self._slides = True, [self._meet_all_forcing], False
-        self._span = t_end - problem.t0
-        self.probe_spacing = 1.001 * SHORTEST_FORCING * self._span
-        self.growth_time = math.inf  # as found at the start or the last corner
-        self._degree, self.tau = 0, 0.0  # of the last attempt
+        self.probe_spacing = 1.001 * SHORTEST_FORCING * problem.span
+        self.limits = [self._meet_all_forcing]
+        self.settles_at = problem.t0  # until then the tolerance is wider
+        self.began_roughly = self._is_rough = False  # whether any step, or the last, made use of it
+        self._origin, self._rising, self._starts_from_zero = problem.t0, 0.0, problem.start == 0
+        self._degree, self._tau = 0, 0.0  # of the last attempt
         self._tries = 0  # at the present step
-        self.attempts = self.failures = self.third_attempts = 0
-        self.last_failure, self._reviewed = "", problem.t0
+        self._troubles, self._troubled_since, self._last_failure = 0, problem.t0, ""
 
-    def attempt(self, proposal: Proposal) -> None:
+    def attempt(self, proposal: Proposal) -> Proposal:
         levels, step, t = self.levels, self.step, proposal.t
-        if self._floors and (self._tries or step.guess.outgrown()):
-            self._floors.review(levels)
+        if self._scale and (self._tries or step.guess.outgrown()):
+            self._scale.review()
         if self._tries and step.matrix.known:
             step.allow_for_rounding()
-        self.attempts += 1
-        if (
-            self.problem.has_high_index
-            and self._is_adaptive
-            and self.attempts % _HIGH_INDEX_ATTEMPTS == 0
-        ):
-            if t < self._reviewed + self.probe_spacing:
-                raise StepFailure("shorter steps only amplify rounding errors", hopeless=True)
-            self._reviewed = t
         self._tries += 1
-        self.third_attempts += self._tries == 3
         degree, smooth = proposal.degree or self.histories.stable_degree(t), levels.smooth
-        self._degree = degree = degree if degree < smooth else smooth
-        self._t, self.tau = t, t - levels.times[0]
-        self.histories.split(t, degree)
-        step.guess.predict(t, proposal.forcing_time, degree if degree < smooth else degree - 1)
+        self._degree, self._tau = min(degree, smooth), t - levels.t
+        self.histories.split(t, self._degree)
+        time = self.formula.collocation(levels.t, proposal.forcing_time, self.alpha)
+        step.guess.predict(t, time, min(degree, smooth - 1))
         try:
-            step.slides = not self.newton.solve(t) and self._persist(t)
+            if not self.newton.solve(t):
+                if self._scale and not step.slides:
+                    self._scale.find()  # the solver may be chasing a negligible component
+                step.slides = self.newton.persist(t)
+            else:
+                step.slides = False
         except StepFailure as failure:
-            self.failures, self.last_failure = self.failures + 1, str(failure)
+            self._last_failure = str(failure)
+            self._spend()
             raise
+        # A smooth solution seldom needs three attempts at one step.
+        if self._tries > 2 or (self.problem.has_high_index and self._is_adaptive):
+            self._spend()
+        return proposal
 
-    def _persist(self, t: float) -> bool:
-        """Solve a hard step, and say whether its solution lies on a switch."""
-        if self._floors and not self.step.slides:
-            self._floors.find(self.levels)  # the solver may be chasing a negligible component
-        try:
-            return self.newton.persist()
-        except StepFailure:
-            if self._is_adaptive:
-                raise
-            # No shorter step will follow, so try again from the old level, in case of a bad guess.
-            self.step.go_back(t)
-            return not self.newton.solve(t) and self.newton.persist()
+    def _spend(self) -> None:
+        """Count a troubled attempt against the budget, which is renewed as the run advances."""
+        since = self._troubled_since
+        if self.levels.t > since + min(self.probe_spacing, since - self.problem.t0):
+            self._troubles, self._troubled_since, self._last_failure = 0, self.levels.t, ""
+        self._troubles += 1
+        if self._troubles > _BUDGET:
+            raise StepFailure(
+                f"{_BUDGET} attempts have failed since t = {self._troubled_since:.9g}, with hardly "
+                f"any progress{self._last_failure and ', some because '}{self._last_failure}. If f "
+                "switches back and forth with y, smooth it, as tanh(y/1e-6) smooths sign(y). If it "
+                "is noisy, perhaps from rounding errors, raise rtol or atol",
+                hopeless=True,
+            )
 
-    def accept(self, trial: None) -> None:
+    def accept(self, trial: Proposal) -> None:
         self.histories.accept()
-        self.levels.push(self._t, self.vectors.past[self.step.guess.accept()], self._degree)
-        self._tries, self._slides = 0, self.step.slides
-
-    def _meet_all_forcing(self, room: Room) -> None:
-        """On a switch, f between the levels says nothing, so only short steps meet all forcing."""
-        if self._slides:
-            room.longest = min(room.longest, SHORTEST_FORCING * self._span)
+        self.levels.push(trial.t, self.vectors.past[self.step.guess.accept()], self._degree)
+        self._tries, self.began_roughly = 0, self.began_roughly or self._is_rough
+        if self._scale and self.levels.steps % 8 == 0:
+            self._scale.follow_decay()
 
     def restart(self) -> None:
         self.histories.restart()
         self.levels.restart()
         self.step.matrix.known = False
 
-    def errors(self, trial: None, degrees: range, settled: float) -> Sequence[float]:
-        if self.lowest_order < self.alpha:
-            np.power(settled, self.alpha - self.fading_orders, out=self.vectors.fading)
+    def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
+        problem, t, y = self.problem, self.levels.t, self._newest_y()
+        probe = t + max(_EARLIEST * in_view, resolution(t))
+        growth = growth_time(problem, probe, y)
+        # Rounding errors in a stiff f feign growth, but not the same for wider differences.
+        is_too_fast = growth < 4 * resolution(t) and problem.f(probe, y).any()
+        if is_too_fast and growth / 4 < growth_time(problem, probe, y, 30) < 4 * growth:
+            raise ConvergenceError(
+                f"the run stops at t = {t:.9g}. The solution grows there faster than times in "
+                "floating point can resolve, so that a small residual proves nothing. It may blow "
+                "up. If it does not, shift t so that this moment is 0"
+            )
+        settling = _EARLIEST * problem.span
+        if not (self._shows_all or self.levels.steps):  # a transient may decide where y goes
+            settling = max(settling, 10 * own_time(problem, probe, y))
+        settling = min(settling, LATEST_SETTLING * growth, accurate_after)
+        self._starts_from_zero = self.levels.values[0][: problem.start.size] == 0
+        self._origin, self._rising = t, settling
+        if self._starts_from_zero.any():
+            self._rising = rising_time(problem, t, y, settling)
+        self.settles_at = self.settles_at if self.levels.steps else t + settling
+        return self._rising, settling
+
+    def errors(self, trial: Proposal, degrees: range, settled: float) -> Sequence[float]:
         # The new level also reshapes the interval before it, the more so the shorter its own is.
-        times = self.levels.times
-        bending = (times[0] - times[1]) / (4 * self.tau)
-        factor = bending if bending > 1 and self._degree > 1 else 1.0
+        factor = max(self.levels.tau() / (4 * self._tau), 1.0) if self._degree > 1 else 1.0
+        # What rises from zero soon outgrows its early errors, as if its order were 0.
+        risen = (trial.t - self._origin) / self._rising
+        if is_early := settled < 1 or risen < 1:
+            orders, fading = self._fading_orders, self.vectors.fading
+            fading[:] = settled ** (self.alpha - orders)
+            fading *= min(risen, 1.0) ** (orders * self._starts_from_zero)
         errors = self.step.guess.errors(degrees.start, degrees.stop, factor)
-        if self.tau > self.probe_spacing and (defect := self._defect()) > _NOTICEABLE_DEFECT:
+        if is_early:
+            fading.fill(1)
+            self._is_rough = trial.t < self.settles_at and errors[0] > settled ** (
+                self.alpha - orders.min()
+            )
+        if self._tau > self.probe_spacing and (defect := self._defect()) > _NOTICEABLE_DEFECT:
             return [max(error, defect) for error in errors]
         return errors
 
     def _defect(self) -> float:
         """How far f strays within a long step from what its levels say: a pulse may hide there."""
         vectors, guess = self.vectors, self.step.guess
-        parts = math.ceil(self.tau / self.probe_spacing)
-        defect = guess.defect(self.levels.times[0], self.tau, parts, self._degree)
+        parts = math.ceil(self._tau / self.probe_spacing)
+        defect = guess.defect(self.levels.t, self._tau, parts, self._degree)
         if defect == math.inf or (defect <= _NOTICEABLE_DEFECT and self.problem.mass is None):
             return defect
         # Stiff components hardly follow a defect, but a wrong Jacobian may only feign stiffness.
-        guess.find_correction()
-        felt = self.step.solver_share * float(abs(vectors.correction / vectors.unit).max())
+        felt = self.step.solver_share * self.step.response(vectors.residual)
         if defect and felt <= _NOTICEABLE_DEFECT and not self.newton.has_good_matrix():
             self.step.matrix.known = False
-            return _UNKNOWN_DEFECT
+            return min(max(defect, felt), 100.0) + _NOTICEABLE_DEFECT
         return felt
+
+    def _meet_all_forcing(self, room: Room) -> None:
+        """On a switch, f between the levels says nothing, so only short steps meet all forcing."""
+        if self.step.slides:
+            room.longest = min(room.longest, SHORTEST_FORCING * self.problem.span)
 
     def forcing(self, t: float) -> Array:
         return self.problem.f(t, self._newest_y())
 
     def forcing_norm(self, forcing: Array) -> float:
         vectors = self.vectors
-        felt = abs(forcing / (time_scales.inertia(self.problem) * vectors.b * vectors.unit)).max()
+        felt = abs(forcing / (self.problem.inertia * vectors.b * vectors.unit)).max()
         if self.problem.constraints.any() and self.step.matrix.known:  # a constraint has no inertia
             felt = self.step.response(forcing)
-        return float(self.step.solver_share * felt / self.tau**self.alpha)
+        return float(self.step.solver_share * felt / self._tau**self.alpha)
 
     def rate(self) -> float:
         change = self._newest_y() - self.levels.values[1][: self.problem.unknowns]
         return float(np.linalg.norm(change)) / self.levels.tau()
-
-    def initial_rate(self, t: float) -> float:
-        return time_scales.own_rate(self.problem, t, self._newest_y(), self.alpha)
-
-    def growth(self, t: float) -> float:
-        time, is_reliable = time_scales.growth_time(self.problem, t, self._newest_y(), self._span)
-        self.growth_time = time if is_reliable else math.inf
-        return math.pow(time, -self.alpha)
 
     def _newest_y(self) -> Array:
         return self.levels.values[0][: self.problem.unknowns]

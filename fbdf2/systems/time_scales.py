@@ -1,117 +1,65 @@
-"""How fast a system changes, for choosing its first step and for watching small components.
-
-A rate λ of a component of order β is given as λ^(α/β), which has the same time scale at order α.
-"""
+"""How fast a system changes after its start or a corner, which says how long errors may fade."""
 
 import math
 
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.systems.jacobian import differences
+from fbdf2.fractional.control.controller import resolution
 from fbdf2.systems.problem import SMALL, Problem
+from fbdf2.systems.solver.jacobian import NUDGE, differences
 
-_NUDGE = 1e-7
-_WIDER = 30.0
-_EARLIEST = 1e-280
 _MOST_FOR_MODES = 100  # unknowns, up to which eigenvalues are affordable
 
 
-def are_guessed(problem: Problem) -> bool:
-    """Whether the rates here are rough, through a mass matrix or one size for all unknowns."""
-    return problem.mass is not None or problem.unknowns > SMALL
+def own_time(problem: Problem, t: float, y: Array) -> float:
+    """The least time in which a component changes by its size. A large system is one field."""
+    sizes = abs(y) + (abs(y).max() if y.size > SMALL else 0.0)
+    times = (sizes * problem.inertia / abs(problem.f(t, y))) ** (1 / problem.orders)
+    return float(times.min(where=times > 0, initial=math.inf))
 
 
-def inertia(problem: Problem) -> Array | float:
-    """The mass of each row. A constraint, which has none, counts as 1."""
-    if problem.mass is None:
-        return 1.0
-    sums = abs(problem.mass).sum(axis=1)
-    return np.where(sums > 0, sums, 1.0)
+def rising_time(problem: Problem, t: float, y: Array, longest: float) -> float:
+    """For how long the components that start from zero keep up at least half of their rates."""
+    is_zero, rates, lasted = y == 0, np.zeros_like(y), resolution(t)
+    for time in np.unique(np.maximum(longest * 30.0 ** np.arange(-15, 1), lasted)):
+        later = problem.f(t + time, y + is_zero * rates * time**problem.orders) / problem.inertia
+        if not (2 * later * np.sign(rates) >= abs(rates))[is_zero].all():
+            break
+        rates, lasted = later, time
+    return float(lasted)
 
 
-def own_rate(problem: Problem, t: float, y: Array, alpha: float) -> float:
-    """The largest |∂ᵅy| of a component, relative to its size."""
-    rates = abs(problem.f(t, y)) / inertia(problem) / _sizes(y)
-    return float((rates ** (alpha / problem.orders)).max(where=np.isfinite(rates), initial=0.0))
+def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> float:
+    """The time in which changes of y grow by e, up to the length of the run.
 
-
-def growth_time(problem: Problem, t: float, y: Array, span: float) -> tuple[float, bool]:
-    """The time in which changes of y grow by e, up to `span`, and whether that is reliable."""
-    orders = problem.orders
-    sizes = np.where(y, abs(y), abs(y).max() or 1.0)
-    if (jacobian := _own_jacobian(problem, t, y, sizes)) is None:
-        time = min(max((_growth_along_f(problem, t, y) ** (-1 / orders)).min(), _EARLIEST), span)
-        return float(time), problem.mass is None and orders.min() == orders.max()
-    if (time := _time_of_modes(jacobian, orders, span)) == span:
-        return span, True
-    # Rounding errors in a stiff f feign growth, but not the same for wider differences.
-    wider = _own_jacobian(problem, t, y, _WIDER * sizes)
-    other = span if wider is None else _time_of_modes(wider, orders, span)
-    return time, bool(time / 4 < other < 4 * time)
-
-
-def _time_of_modes(jacobian: Array, orders: Array, span: float) -> float:
-    low, high = orders.min(), orders.max()
+    An implicit step that passes over such growth lands on an unstable state, and nothing shows it.
+    """
+    orders, values = problem.orders, problem.f(t, y)
+    sizes = widening * np.where(y, abs(y), abs(y).max() or 1.0)
+    if y.size > _MOST_FOR_MODES or problem.constraints.any():
+        # Only a change in the direction of f is tried.
+        direction = values / problem.inertia / sizes
+        direction /= abs(direction).max()
+        change = (problem.f(t, y + NUDGE * direction * sizes) - values) / problem.inertia / sizes
+        rate = np.nan_to_num(direction @ change / (direction @ direction) / NUDGE)
+        return float(np.clip((max(rate, 0.0) ** (-1 / orders)).min(), 1e-280, problem.span))
+    jacobian = differences(problem, t, y, values, sizes)
+    if problem.mass is not None:
+        jacobian = np.linalg.solve(problem.mass @ np.eye(y.size), jacobian).astype(float)
 
     def growth_in(time: float) -> float:
+        """A mode λ of order α grows as exp(λ^(1/α)·t), if it lies within απ/2 of the real axis."""
         scaled = time ** orders[:, np.newaxis] * jacobian
-        return float(abs(_growing_modes(scaled, low)).max(initial=0.0))
+        modes = np.linalg.eigvals(scaled) if np.isfinite(scaled).all() else np.zeros(0)
+        return float(abs(modes[abs(np.angle(modes)) < orders.min() * math.pi / 2]).max(initial=0))
 
-    if (growth := growth_in(span)) <= 1:
-        return span
-    early, late = (max(span * growth ** (-1 / order), _EARLIEST) for order in (low, high))
+    if (growth := np.float64(growth_in(problem.span))) <= 1:
+        return problem.span
+    early, late = (
+        max(problem.span * growth ** (-1 / a), 1e-280) for a in (min(orders), max(orders))
+    )
     while late > 2 * early:
         middle = math.sqrt(early) * math.sqrt(late)
         early, late = (early, middle) if growth_in(middle) > 1 else (middle, late)
     return float(early)
-
-
-def _own_jacobian(problem: Problem, t: float, y: Array, sizes: Array) -> Array | None:
-    """mass⁻¹·∂f/∂y, unless the system is large or has constraints."""
-    if y.size > _MOST_FOR_MODES:
-        return None
-    jacobian = differences(problem, t, y, problem.f(t, y), sizes)
-    try:
-        if problem.mass is None:
-            return jacobian
-        return np.linalg.solve(problem.mass @ np.eye(y.size), jacobian).astype(float)
-    except np.linalg.LinAlgError:
-        return None
-
-
-def _growth_along_f(problem: Problem, t: float, y: Array) -> float:
-    """The rate at which a change of y in the direction of f grows."""
-    values = problem.f(t, y)
-    direction = values / inertia(problem)
-    sizes = _sizes(y if direction[y != 0].any() else direction)
-    relative = np.where(sizes > 0, direction / sizes, 0.0)
-    relative /= abs(relative).max()
-    nudge = _NUDGE * relative * sizes
-    if not np.isfinite(nudge).all():
-        return 0.0
-    change = np.where(sizes > 0, (problem.f(t, y + nudge) - values) / inertia(problem) / sizes, 0.0)
-    rate = float(relative @ change / (relative @ relative) / _NUDGE)
-    return rate if rate > 0 else 0.0
-
-
-def instability(problem: Problem, t: float, y: Array, entries: np.ndarray, sizes: Array) -> float:
-    """The e-foldings in unit time with which these entries of y, on their own, would grow."""
-    columns = differences(problem, t, y, problem.f(t, y), sizes, entries.tolist())
-    jacobian = (columns.T / inertia(problem)).T[entries]
-    order = problem.orders[entries].max()
-    return float((_growing_modes(jacobian, order) ** (1 / order)).real.max(initial=0.0))
-
-
-def _growing_modes(jacobian: Array, order: float) -> np.ndarray:
-    """A mode λ of order α grows as exp(λ^(1/α)·t), if λ lies within απ/2 of the positive axis."""
-    if not np.isfinite(jacobian).all():
-        return np.zeros(0)
-    modes: np.ndarray = np.linalg.eigvals(jacobian) + 0j
-    growing: np.ndarray = modes[abs(np.angle(modes)) < order * math.pi / 2]
-    return growing
-
-
-def _sizes(y: Array) -> Array:
-    """The unknowns of a large system are taken to be values of a field, which has one size."""
-    return abs(y) + (abs(y).max() if y.size > SMALL else 0.0)

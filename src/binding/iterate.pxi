@@ -102,7 +102,7 @@ cdef class Iterate:
         return self.iterate.measure().correction
 
     def converge(self, double noise):
-        """fbdf2/systems/newton.py says why a small correction is not enough."""
+        """fbdf2/systems/solver/newton.py says why a small correction is not enough."""
         cdef systems_cpp.IterationSizes sizes
         cdef double size, rate
         cdef bint harmless

@@ -11,7 +11,7 @@
 
 namespace fbdf2 {
 
-// Arrays that the caller owns. fbdf2/systems/vectors.py describes each.
+// Arrays that the caller owns. fbdf2/systems/solver/vectors.py describes each.
 struct SystemVectors {
   double *B0, *rest, *increment, *recent, *peak, *floor, *limit, *tolerance,
       *fading;                                                     // over the state

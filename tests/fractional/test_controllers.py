@@ -45,11 +45,8 @@ class Replay(Equation):
     def rate(self):
         return abs(self.u(self.t[-1]) - self.u(self.t[-2])) / self.levels.tau()
 
-    def initial_rate(self, t):
-        return 1.0
-
-    def growth(self, t):
-        return self.theorem.growth
+    def initial_layer(self, in_view, accurate_after):
+        return 1e-5, 0.1
 
     restart = forcing = forcing_norm = None
 

@@ -7,10 +7,10 @@ from scipy.optimize import brentq
 
 from fbdf2 import _kernels
 from fbdf2._errors import StepFailure
-from fbdf2.systems.newton import Newton
 from fbdf2.systems.problem import Problem
-from fbdf2.systems.step import StepEquation
-from fbdf2.systems.vectors import Vectors
+from fbdf2.systems.solver.newton import Newton
+from fbdf2.systems.solver.step import StepEquation
+from fbdf2.systems.solver.vectors import Vectors
 
 RTOL = 1e-8
 
@@ -22,17 +22,17 @@ def _let_guesses_overflow():
 
 
 def step(f, size=1, jac=None, mass=None, b=1.0):
-    problem = Problem(lambda t, y: f(y), np.zeros(size), 0.0, 1, None, jac, mass, ())
+    problem = Problem(lambda t, y: f(y), np.zeros(size), (0.0, 1.0), 1, None, jac, mass, ())
     vectors = Vectors(problem.start, size, 2)
     equation = StepEquation(problem, vectors, RTOL, 0.0)
     vectors.B0[:], vectors.floor[:] = b, 1e-280
     equation.guess.predict(1.0, 1.0, 0)
-    return Newton(equation, noise=10, patience=50), equation
+    return Newton(equation, has_shorter_steps=False), equation
 
 
 def solved(*arguments, **options):
     newton, equation = step(*arguments, **options)
-    slides = not newton.solve(1.0) and newton.persist()
+    slides = not newton.solve(1.0) and newton.persist(1.0)
     return equation.vectors.y, slides
 
 

@@ -17,9 +17,15 @@ from fbdf2.fractional.control.controller import (
     resolution,
     warn_if_endless,
 )
-from fbdf2.fractional.control.initial_layer import initial_layer
 from fbdf2.fractional.control.jumps import Stops, find_jump
-from fbdf2.fractional.control.limits import GROW, SHORTEST_FORCING, Room, at_most, within_window
+from fbdf2.fractional.control.limits import (
+    GROW,
+    LATEST_SETTLING,
+    SHORTEST_FORCING,
+    Room,
+    at_most,
+    within_window,
+)
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.theorems import Theorem
 
@@ -28,7 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_FOR_A_RATIO = 2.0  # the error up to which a step may stay inside the ratio window
 _SUSPECT_A_JUMP = 3.0  # the error from which the forcing is searched for one
-_FIRST_STEPS = 100  # of the shortest length, after the start or a corner
+_FEW_STEPS = 100  # of the shortest length
 _MOST_BOUNDED_STEPS = 10**6
 
 
@@ -94,34 +100,43 @@ class ErrorController(Controller):
         if forced := self.equation.forced:
             self.equation.look_ahead(t_end)
         if levels.steps == 0 or (forced and self._at_jump()):
-            return self.start_afresh(t_end)
+            return self._start_afresh(t_end)
         degree = state["degree"]
         room = self._find_room(stable_ratio(degree) * (levels.t - levels.times[1]), t_end)
         return self._step_of(state["wanted"], degree, room.shortest)
 
     def review(self, proposal: Proposal, trial: Any, t_end: float) -> Proposal | None:
         levels, state, t, degree = self.levels, self.state, proposal.t, proposal.degree
-        if levels.smooth <= degree:  # too few levels for a predictor; such steps are very short
-            self.findings = {"wanted": t - levels.t}
-            return None
-        degrees = self._neighbours[degree]
-        if degrees.stop > levels.smooth:
-            degrees = degrees[:-1]
+        # The first steps lack the levels for their own degree's predictor, and meet a lower one.
+        is_early = levels.smooth <= degree
+        degree = min(degree, levels.smooth - 1)
+        degrees = range(degree, degree + 1) if is_early else self._neighbours[degree]
+        degrees = degrees[: levels.smooth - degrees.start]
         settled = min((t - state["origin"]) / state["settling"], 1.0)
         errors = self.equation.errors(trial, degrees, settled)
         fading = settled ** (1 - self.equation.alpha)
+        if is_early:
+            error = fading * errors[0] * (not (self.steps.first_step and levels.steps < 2))
+            self.findings = {"wanted": t - levels.t}
+            if error <= 1:
+                return None
+            return self._retry(
+                proposal, trial, error, proposal.degree, min(0.5 / error, 0.5), t_end
+            )
         step = SolvedStep(t, degree, levels.times, degrees.start, errors, fading)
-        if step.error > 1 and (retry := self._retry(proposal, trial, step, t_end)):
-            return retry
         self.findings = step.plan(state["unit_step"])
-        return None
+        return (
+            self._retry(proposal, trial, step.error, *step.retry(), t_end)
+            if step.error > 1
+            else None
+        )
 
     def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
         # Leaving the window costs the certificate, but giving up would cost the run.
         return (
             self._stop_at_jump(proposal, t_end)
-            or self.shorten(proposal, CUT_AFTER_FAILURE, self._room.shortest)
-            or self.shorten(proposal, CUT_AFTER_FAILURE)
+            or self._shorten(proposal, CUT_AFTER_FAILURE, self._room.shortest)
+            or self._shorten(proposal, CUT_AFTER_FAILURE)
             or insist(proposal)
         )
 
@@ -138,39 +153,34 @@ class ErrorController(Controller):
         level = land(t, t + max(min(tau, room.longest), shortest), shortest, room.end)
         return Proposal(level, min(level, room.last_forcing), degree, GROW)
 
-    def shorten(self, proposal: Proposal, factor: float, shortest: float = 0.0) -> Proposal | None:
+    def _shorten(self, proposal: Proposal, factor: float, shortest: float = 0.0) -> Proposal | None:
         t = self.levels.t
         retry = self._step_of(factor * (proposal.t - t), proposal.degree, shortest)
         return retry if is_shorter(t, retry.t, proposal.t) else None
 
     def _retry(
-        self, proposal: Proposal, trial: Any, step: SolvedStep, t_end: float
+        self, proposal: Proposal, trial: Any, error: float, degree: int, share: float, t_end: float
     ) -> Proposal | None:
         """A step to replace one whose error is too large, or None to accept it after all."""
-        if step.error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal, t_end)):
+        if error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal, t_end)):
             return retry
-        degree, share = step.retry()
         proposal = Proposal(proposal.t, proposal.forcing_time, degree)
-        retry = self.shorten(proposal, share, self._room.shortest)
-        if retry or step.error <= _MOST_FOR_A_RATIO:
+        retry = self._shorten(proposal, share, self._room.shortest)
+        if retry or error <= _MOST_FOR_A_RATIO or (retry := self._shorten(proposal, share)):
             return retry
-        if (retry := self.shorten(proposal, share)) or self.equation.may_jump(trial):
-            return retry
-        return self.unresolved(step.error, t_end)
-
-    def unresolved(self, error: float, t_end: float) -> Proposal | None:
-        """Called when even the shortest step errs too much."""
-        if self.has_just_begun():  # the error is that of moving the corner by one such step
+        # Not even the shortest step follows the solution. Just after a corner, or if the solution
+        # cannot blow up, its error is that of moving a jump by as much.
+        t, state = self.levels.t, self.state
+        few = _FEW_STEPS * resolution(t)
+        if t - state["origin"] < few or self.equation.may_jump(trial):
             return None
+        if state["unit_step"] > few:  # steps shrink towards a blow-up, but a kink comes unannounced
+            return self._start_afresh(t_end)
         raise StepFailure(
             f"its error is {error:.3g} times the tolerance (the residual of the predictor), and "
             "floating point allows no shorter step. The solution may blow up there",
             hopeless=True,
         )
-
-    def has_just_begun(self) -> bool:
-        t = self.levels.t
-        return bool(t - self.state["origin"] < _FIRST_STEPS * resolution(t))
 
     def _up_to_jump(self, room: Room) -> None:
         if (jump := self.state["jump"]) is not None and jump < (end := room.end):
@@ -183,11 +193,9 @@ class ErrorController(Controller):
         jump = find_jump(self.equation, early, proposal.forcing_time, proposal.t - t)
         if jump is None or jump == self.state["jump"]:
             return None
-        if self.levels.smooth == 1 and jump < t + resolution(t):
-            return None  # starting afresh once more would repeat this very step
+        if jump < t + resolution(t):  # starting afresh twice would repeat this very step
+            return self._start_afresh(t_end) if self.levels.smooth > 1 else None
         self.state["jump"] = jump
-        if self._at_jump():
-            return self.start_afresh(t_end)
         self._up_to_jump(self._room)
         return self._step_of(proposal.t - t, proposal.degree)
 
@@ -197,7 +205,7 @@ class ErrorController(Controller):
             return True
         return self._stops is not None and self._stops.has_jump()
 
-    def start_afresh(self, t_end: float) -> Proposal:
+    def _start_afresh(self, t_end: float) -> Proposal:
         """The first step after the start or a jump."""
         t, steps, accurate_at = self.levels.t, self.steps, self._accurate_at
         self.state["jump"] = None
@@ -207,7 +215,9 @@ class ErrorController(Controller):
             self.equation.restart()
             in_view = min(in_view, SHORTEST_FORCING * (t_end - self._t0))  # a pulse may begin here
         wanted = accurate_at[i] if (i := bisect(accurate_at, t)) < len(accurate_at) else math.inf
-        tau, settling = initial_layer(self.equation, in_view, wanted - t, steps.rtol)
+        tau, settling = self.equation.initial_layer(in_view, wanted - t)
+        # Errors of the shortest steps that floating point allows must have room to fade.
+        settling = max(settling, min(resolution(t) / steps.rtol, LATEST_SETTLING * in_view))
         self.state.update(origin=t, settling=settling, degree=self._lowest_degree, unit_step=0.0)
         if steps.first_step and not self.levels.steps and not accurate_at:
             tau = steps.first_step

@@ -10,6 +10,9 @@ from fbdf2.fractional.memory.levels import Levels
 # Ratios that stay inside the window [R_*, r*) when levels are rounded.
 SHRINK, GROW = 0.48, 2.0
 SHORTEST_FORCING = 0.0045  # as a share of the run: forcing that lasts longer is always seen
+LATEST_SETTLING = (
+    0.01  # of the time in view: by then the errors of an initial layer must have faded
+)
 
 
 @dataclass(slots=True)

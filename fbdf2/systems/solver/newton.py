@@ -9,21 +9,22 @@ applies these rules is `Iterate.converge`, in src/binding/iterate.pxi.
 from typing import NoReturn
 
 from fbdf2._errors import StepFailure
-from fbdf2.systems.line_search import DOMAIN, Outcome, search
-from fbdf2.systems.step import StepEquation
+from fbdf2.systems.solver.line_search import DOMAIN, Outcome, search
+from fbdf2.systems.solver.step import StepEquation
 
 _SINGULAR = "the matrix of Newton's method, a multiple of mass minus jac, is singular"
 
+# The largest correction, in units, that may be put down to rounding errors in f, and the number of
+# Jacobians that a hard step may take. A shorter step is a way out.
+_WITH_A_WAY_OUT, _WITHOUT = (10.0, 6), (1e6, 100)
+
 
 class Newton:
-    """Solves steps, and keeps the old matrix for as long as it converges fast.
+    """Solves steps, and keeps the old matrix for as long as it converges fast."""
 
-    `noise` is the largest correction, in units, that may be put down to rounding errors in f.
-    `patience` is the number of Jacobians that a hard step may take.
-    """
-
-    def __init__(self, equation: StepEquation, noise: float, patience: int) -> None:
-        self._equation, self._noise, self._patience = equation, noise, patience
+    def __init__(self, equation: StepEquation, *, has_shorter_steps: bool) -> None:
+        self._equation, self._has_shorter_steps = equation, has_shorter_steps
+        self._noise, self._patience = _WITH_A_WAY_OUT if has_shorter_steps else _WITHOUT
 
     def solve(self, t: float) -> bool:
         """Turn the guess into the solution of the step to t, if plain iteration can."""
@@ -36,11 +37,20 @@ class Newton:
             return True
         return equation.linearise() and guess.converge(self._noise)
 
-    def persist(self) -> bool:
+    def persist(self, t: float) -> bool:
         """Go on with fresh differences and shortened corrections, or raise StepFailure.
 
         The result says whether the solution lies on a switch of f.
         """
+        try:
+            return self._search()
+        except StepFailure:
+            if self._has_shorter_steps:
+                raise
+            self._equation.go_back(t)  # in case the guess was bad
+            return not self.solve(t) and self._search()
+
+    def _search(self) -> bool:
         equation = self._equation
         cause = Outcome.MOVED
         for _ in range(self._patience):

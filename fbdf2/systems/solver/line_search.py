@@ -12,7 +12,7 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.systems.step import StepEquation
+from fbdf2.systems.solver.step import StepEquation
 
 DOMAIN = "f is not finite where the step leads, so the solution leaves its domain or overflows"
 

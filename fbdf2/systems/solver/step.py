@@ -7,10 +7,10 @@ import numpy as np
 from fbdf2 import _kernels
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.systems.jacobian import NO_SIZE, IterationMatrix
 from fbdf2.systems.mass import ROUNDING
 from fbdf2.systems.problem import Problem
-from fbdf2.systems.vectors import Vectors, patterns
+from fbdf2.systems.solver.jacobian import NO_SIZE, IterationMatrix
+from fbdf2.systems.solver.vectors import Vectors, patterns
 
 _SOLVER_SHARE = 1e-2  # of a step's tolerance, for the error that the solver may leave
 _FINEST_ACCURACY = 8 * sys.float_info.epsilon

@@ -6,6 +6,7 @@ import numpy as np
 
 from fbdf2._arrays import Array
 
+TINY = 1e-280  # the tolerance of what is exactly zero
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 

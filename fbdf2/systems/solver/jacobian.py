@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -19,7 +19,7 @@ from fbdf2.systems.problem import SMALL, Problem
 Solver: TypeAlias = Callable[[Array], Any]
 
 NO_SIZE = sys.float_info.epsilon**2  # the scale from which the moves of an unknown at 0 are widened
-_NUDGE = math.sqrt(sys.float_info.epsilon)
+NUDGE = math.sqrt(sys.float_info.epsilon)
 _WIDER = 1e3  # the ratio of two moves, and how closely their quotients must agree
 _MOST_DOUBTED = 300  # unknowns, up to which differences stand in for a jac that does not work
 _DRIFT = 0.2  # of b, up to which a large system iterates with old factors rather than make new ones
@@ -131,21 +131,14 @@ def _resolved(problem: Problem, slopes: Callable[[Array], Array], scale: Array) 
 
 
 def differences(
-    problem: Problem,
-    t: float,
-    y: Array,
-    centre: Array,
-    scale: Array,
-    entries: Sequence[int] | None = None,
-    two_sided: bool = False,
+    problem: Problem, t: float, y: Array, centre: Array, scale: Array, two_sided: bool = False
 ) -> Array:
-    """The columns of ∂f/∂y for these entries of y, or all, from moves by √eps of their `scale`.
+    """∂f/∂y by columns, from moves of each entry of y by √eps of its `scale`.
 
     A move that leaves the domain of f is made the other way. With `two_sided` both are made, and
     the smaller slope is kept, so that a jump of f on one side is not taken for a slope.
     """
-    entries = range(y.size) if entries is None else entries
-    moved, jacobian = y.copy(), np.empty((y.size, len(entries)))
+    moved, jacobian = y.copy(), np.empty((y.size, y.size))
 
     def slopes(j: int, step: float) -> Array:
         moved[j] += step
@@ -153,11 +146,11 @@ def differences(
         moved[j] = y[j]
         return column
 
-    for place, j in enumerate(entries):
-        column = slopes(j, step := math.copysign(_NUDGE * scale[j], y[j]))
+    for j in range(y.size):
+        column = slopes(j, step := math.copysign(NUDGE * scale[j], y[j]))
         if two_sided or not math.isfinite(column.sum()):
             other = slopes(j, -step)
             column = np.where(np.isnan(other) | (abs(column) <= abs(other)), column, other)
             column[~np.isfinite(column)] = 0
-        jacobian[:, place] = column
+        jacobian[:, j] = column
     return jacobian

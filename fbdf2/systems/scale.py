@@ -1,0 +1,107 @@
+"""The scale that `rtol` refers to, for users who give no `atol`. It is free of units.
+
+A component is held to rtol of its size, plus a thousandth of its reach. That is the largest size
+that it has had, or that the other components and the forcing just ahead would give it. Without
+this the steps would chase rounding noise, or the far tail of a diffusing profile.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from fbdf2._arrays import Array
+from fbdf2.fractional.memory.levels import Levels
+from fbdf2.systems.solver.step import StepEquation
+from fbdf2.systems.solver.vectors import TINY, patterns
+
+REACH_SHARE = 1e-3
+
+_FORCING_SHARE = 1e-6  # on top of that
+_HORIZON = 300.0  # times the time so far, over which components act on each other
+_NUDGE = 1e-4  # of a response, by which y is moved to check it against f
+_DEEPEST_DECAY = 1e-27  # the least share of its largest size that a component's reach falls to
+
+
+class Scale:
+    """Owns `vectors.floor`, and renews it from accepted levels when a run shows the need."""
+
+    def __init__(self, equation: StepEquation, levels: Levels) -> None:
+        self._equation, self._levels = equation, levels
+        problem, vectors = equation.problem, equation.vectors
+        self._patterns = patterns(problem.unknowns)
+        self._reach = np.zeros_like(vectors.peak)  # that each entry takes from others or the future
+        self._record = np.zeros_like(vectors.peak)  # its largest peak, which it never forgets
+        self._found_after = -1  # this many steps
+        self._raise_to(problem.noise / (equation.rtol * REACH_SHARE))
+
+    def review(self) -> None:
+        """Look again after an attempt that outgrew the floors or was rejected."""
+        # Rejections are common and seldom the floors' fault, so they count ever more rarely.
+        suspect = self._levels.steps > 2 * self._found_after + 4
+        if self._equation.guess.outgrown() or (suspect and self._reach.size > 1):
+            self.find()
+
+    def find(self) -> None:
+        levels, equation = self._levels, self._equation
+        if levels.steps > self._found_after and equation.matrix.known:
+            self._found_after = levels.steps
+            self._raise_to(self._response(levels.values[0][: equation.problem.unknowns]))
+
+    def follow_decay(self) -> None:
+        """Let components forget their reach, if their rates vanish in proportion as they do.
+
+        Such a component can grow back from any size, as an epidemic does from its last few cases.
+        """
+        equation, n = self._equation, self._equation.problem.unknowns
+        problem, vectors = equation.problem, equation.vectors
+        reach = np.maximum(vectors.peak, self._reach)
+        np.maximum(self._record, vectors.peak, out=self._record)
+        sizes = np.maximum(vectors.recent, _DEEPEST_DECAY * self._record)
+        if not (sunk := (sizes < reach / 10) & (sizes > 0))[:n].any():
+            return
+        y = self._levels.values[0][:n]
+        remains = abs(problem.f(equation.t, np.where(sunk[:n], 2.0**-100 * y, y)))
+        vanishes = (remains > 0) & (remains < 2.0**-75 * abs(vectors.values))
+        follows = sunk & np.append(vanishes, vanishes[problem.sloped])
+        vectors.peak[follows], self._reach[follows] = sizes[follows], 0
+        self._raise_to(np.zeros(n))
+
+    def _raise_to(self, response: Array) -> None:
+        problem, vectors = self._equation.problem, self._equation.vectors
+        n, reach = problem.unknowns, self._reach
+        np.maximum(reach[:n], response, out=reach[:n])
+        # A slope that could not move its component within the run is negligible too.
+        reach[n:] = np.maximum(reach, vectors.peak)[problem.sloped] / problem.span
+        vectors.floor[:] = self._equation.rtol * REACH_SHARE * reach + TINY
+        vectors.limit[:] = np.maximum(vectors.peak / REACH_SHARE, REACH_SHARE * reach) + TINY
+
+    def _response(self, y: Array) -> Array:
+        """How far each component follows the others and the forcing, in one long linear step."""
+        equation = self._equation
+        problem, peak, t = equation.problem, equation.vectors.peak[: y.size], equation.t
+        b = np.minimum(min(_HORIZON * (t - problem.t0), problem.span) ** -problem.orders, 1e250)
+        solve = equation.matrix.factors.solve
+        if not equation.matrix.factors.fit(b, False):
+            return np.zeros_like(y)
+        # Uneven shares keep the effects of several components from cancelling.
+        change = np.clip(abs(y - problem.start[: y.size]), REACH_SHARE * peak, peak)
+        drive = problem.times_mass(b * change * abs(next(self._patterns)))
+        now = problem.f(t, y)
+        if equation.guess.outgrown():
+            drive += _FORCING_SHARE * self._forcing_ahead(t, y, now)
+        response, error = np.empty((2, y.size))
+        solve(drive, response)
+        # The Jacobian may be old or wrong, so only what f itself confirms is believed.
+        slope = (problem.f(t, y + _NUDGE * response) - now) / _NUDGE
+        solve(problem.times_mass(b * response) - slope - drive, error)
+        return np.where(abs(error) < abs(response) / 2, abs(response), 0.0)
+
+    def _forcing_ahead(self, t: float, y: Array, now: Array) -> Array:
+        """The largest change of f within the next tenth of the run."""
+        problem, largest = self._equation.problem, np.zeros_like(now)
+        for later in np.minimum(t + problem.span * np.linspace(0.01, 0.1, 10), problem.t_end):
+            # The run may end before f fails there, and otherwise it will meet the error itself.
+            with suppress(ValueError, LookupError, ArithmeticError):
+                change = abs(problem.f(later, y) - now)
+                np.maximum(largest, change, out=largest, where=np.isfinite(change))
+        return largest
