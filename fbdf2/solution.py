@@ -88,7 +88,7 @@ class Solution(Trajectory[Array]):
         be too coarse, unless the share is only what is left of a noisy or sharp start. For a thin
         film it is the share of the slope.
         """
-        return tail_shares(self.phi, self.model, self.grid)
+        return tail_shares(self.phi, self.grid, self.model._slope_selection is not None)
 
     def estimate_error(self, *, threads: int = 1, progress: bool = False) -> error.ErrorEstimate:
         """The root mean square error of each snapshot, in `.time` and in `.space`.

@@ -14,6 +14,7 @@ from fbdf2.fields.solvers.anderson import DEPTH
 from fbdf2.fractional.memory.formulas import FORMULAS, Formula
 from fbdf2.fractional.theorems import SplittingTheorem
 from fbdf2.phasefield.flows.flow import Flow
+from fbdf2.phasefield.flows.kinds import SemilinearFlow
 from fbdf2.phasefield.flows.mobility import VariableAllenCahn, VariableCahnHilliard
 from fbdf2.phasefield.flows.thin_film import FilmFlow
 from fbdf2.phasefield.potentials.potentials import DoubleWell, Function, Polynomial, Potential
@@ -71,7 +72,7 @@ class GradientFlow(Model):
                 f"{type(self).__name__} sets variable_mobility, but only CahnHilliard and "
                 "AllenCahn say where that stands in their equation. Derive your model from one"
             )
-        return Flow(self, space)
+        return SemilinearFlow(self, space)
 
     def _formula(self, method: object) -> Formula:
         spelt = "stabilised" if isinstance(method, str) and method == "stabilized" else method
@@ -155,7 +156,8 @@ class CahnHilliard(_GinzburgLandau):
     """
 
     def _dynamics(self, space: Space) -> Flow:
-        return (Flow if self.variable_mobility is None else VariableCahnHilliard)(self, space)
+        kind = SemilinearFlow if self.variable_mobility is None else VariableCahnHilliard
+        return kind(self, space)
 
 
 class AllenCahn(_GinzburgLandau):
@@ -192,7 +194,8 @@ class AllenCahn(_GinzburgLandau):
         return np.where(self.conserve_mass & (k2 == 0), 0.0, self.kappa)
 
     def _dynamics(self, space: Space) -> Flow:
-        return (Flow if self.variable_mobility is None else VariableAllenCahn)(self, space)
+        kind = SemilinearFlow if self.variable_mobility is None else VariableAllenCahn
+        return kind(self, space)
 
     def _check(self, setup: Setup) -> None:
         super()._check(setup)

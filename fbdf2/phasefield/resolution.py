@@ -1,10 +1,8 @@
 """Whether the grid is fine enough. The tail of a spectrum is its highest fifth along any axis."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +16,6 @@ from fbdf2.space.grid import Grid
 from fbdf2.space.space import Loan, Space
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
 
-if TYPE_CHECKING:
-    from fbdf2.phasefield.models import GradientFlow
-
 TOO_COARSE = 4e-3  # the tail's share from which a run warns
 _FINE = 5e-4  # the share that a suggested grid aims at
 _FADING = 0.3  # a tail that decays at this share of its linear rate is a remnant of the start
@@ -30,7 +25,7 @@ _MOST_REFINEMENT = 4.0
 _INTERVAL = 16  # steps between two looks
 
 
-def tail_shares(fields: Iterable[Array], model: GradientFlow, grid: Grid) -> Array:
+def tail_shares(fields: Iterable[Array], grid: Grid, by_slope: bool) -> Array:
     """For each field, the root mean square of its tail over its standard deviation."""
     space, shares = Space(grid), []
     weights = parseval_weights(grid, space.transform.block) / space.volume
@@ -38,21 +33,19 @@ def tail_shares(fields: Iterable[Array], model: GradientFlow, grid: Grid) -> Arr
     for field in fields:
         space.to_spectrum(field := np.ravel(field), spectrum)
         mean, deviation = space.mean_and_deviation(field)
-        if _is_judged_by_slope(model):
+        if by_slope:
             mean, deviation = _take_slope(space, spectrum, mean, deviation)
         shares.append(_share(space.inner(weights, spectrum * tail, spectrum), mean, deviation))
     return np.array(shares)
 
 
-def _is_judged_by_slope(model: GradientFlow) -> bool:
-    """A film's energy depends on its slope, which is far less smooth than its height."""
-    return model._slope_selection is not None
-
-
 def _take_slope(
     space: Space, spectrum: Array, mean: float, deviation: float
 ) -> tuple[float, float]:
-    """Multiply a spectrum by |k|, and return the mean and the deviation scaled to match."""
+    """Multiply a spectrum by |k|, and return the mean and the deviation scaled to match.
+
+    A film's energy depends on its slope, which is far less smooth than its height.
+    """
     block = space.transform.block
     spectrum *= np.sqrt(squared_wavenumbers(space.grid, block))
     square = space.inner(parseval_weights(space.grid, block), spectrum, spectrum) / space.volume
@@ -71,10 +64,10 @@ class ResolutionWatch(Watch):
 
     name, category = "resolution", ResolutionWarning
 
-    def __init__(self, model: GradientFlow, field: Field, symbols: Symbols) -> None:
+    def __init__(self, field: Field, symbols: Symbols, by_slope: bool) -> None:
         self._field, self._space, self._symbols = field, field.space, symbols
         self._tail = in_tail(field.space.grid, field.space.transform.block)
-        self._by_slope = _is_judged_by_slope(model)
+        self._by_slope = by_slope
         self.state = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
         self.state["start_lasts"] = math.inf  # until the first look
 

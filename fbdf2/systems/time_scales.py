@@ -57,7 +57,7 @@ def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> 
     if (growth := np.float64(growth_in(problem.span))) <= 1:
         return problem.span
     early, late = (
-        max(problem.span * growth ** (-1 / a), 1e-280) for a in (min(orders), max(orders))
+        max(problem.span * growth ** (-1 / a), 1e-280) for a in (orders.min(), orders.max())
     )
     while late > 2 * early:
         middle = math.sqrt(early) * math.sqrt(late)

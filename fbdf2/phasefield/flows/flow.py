@@ -11,18 +11,9 @@ import numpy as np
 from fbdf2._arrays import ROUNDING, Array, Extremes
 from fbdf2.fields.dynamics import Dynamics
 from fbdf2.fields.field import Field, Level
-from fbdf2.fields.log import Columns
-from fbdf2.fields.setup import Setup
-from fbdf2.fields.solvers.anderson import Anderson
-from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
-from fbdf2.fields.watch import Law, Watch
 from fbdf2.phasefield.flows.symbols import Symbols
-from fbdf2.phasefield.law.energy_law import EnergyLaw
 from fbdf2.phasefield.potentials.domains import evaluate
-from fbdf2.phasefield.resolution import ResolutionWatch
-from fbdf2.phasefield.solvers.implicit import Implicit
-from fbdf2.phasefield.splittings import SPLITTINGS
 from fbdf2.space.space import Loan, Space
 
 if TYPE_CHECKING:
@@ -40,16 +31,6 @@ class Flow(Dynamics):
         self.sources = {"phi": model.source} if model.source else {}
         self.growth, self.density = self.symbols.growth, self.bulk.coefficients
         self.metric, self.stiffness = self.symbols.metric, self.symbols.stiffness
-
-    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
-        splitting = SPLITTINGS.get(setup.method)
-        return splitting(self, setup, fields[0]) if splitting else Implicit(self)
-
-    def law(self, setup: Setup, fields: Sequence[Field], log: Columns) -> Law:
-        return EnergyLaw(self, setup, fields[0], log)
-
-    def watches(self, fields: Sequence[Field]) -> list[Watch]:
-        return [ResolutionWatch(self.model, fields[0], self.symbols)]
 
     def force(self, phi: Array) -> Array:
         """The spectrum of F′(φ) + offset·φ, until the next transform."""
@@ -125,14 +106,3 @@ class Flow(Dynamics):
         out *= self.symbols.mobility
         out += B0
         return out
-
-
-class QuasilinearFlow(Flow):
-    """A flow whose highest derivatives have varying coefficients. It needs the general solver."""
-
-    def __init__(self, model: GradientFlow, space: Space) -> None:
-        super().__init__(model, space)
-        self._leading = self.symbols.mobility * self.symbols.linear  # m·ℓ, the highest derivatives
-
-    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
-        return Anderson(self, setup.formula)

@@ -15,7 +15,7 @@ from fbdf2.fields.log import Columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
 from fbdf2.fields.watch import Law
-from fbdf2.phasefield.flows.flow import QuasilinearFlow
+from fbdf2.phasefield.flows.kinds import QuasilinearFlow
 from fbdf2.phasefield.law.energy_law import EnergyAlone
 from fbdf2.space.gradient import Gradient
 from fbdf2.space.space import Space

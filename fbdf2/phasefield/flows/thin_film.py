@@ -12,7 +12,7 @@ from fbdf2 import _kernels
 from fbdf2._arrays import ROUNDING, Array, Extremes
 from fbdf2.fields.field import Field
 from fbdf2.fields.step import Step
-from fbdf2.phasefield.flows.flow import QuasilinearFlow
+from fbdf2.phasefield.flows.kinds import QuasilinearFlow
 from fbdf2.space.gradient import Gradient
 from fbdf2.space.space import Space
 from fbdf2.space.transform import along_axes

@@ -1,10 +1,7 @@
 """Measuring the two sides of the energy law on each step."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from fbdf2._arrays import ROUNDING, Array
 from fbdf2._errors import EnergyLawWarning
@@ -14,11 +11,9 @@ from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
 from fbdf2.fields.watch import Law
 from fbdf2.fractional.theorems import Theorem
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.certificate import Certificate
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 
 class EnergyAlone(Law):

@@ -1,18 +1,13 @@
 """The usual solver of a step: a shifted fixed point with Anderson's acceleration."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from fbdf2._arrays import Array, Extremes
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.levels import Combination
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
+from fbdf2.phasefield.flows.flow import Flow
 
 PEAK_SHARE = 3.0  # of a tolerance for the root mean square, for the largest change of an iteration
 _MOST_ITERATIONS = 60

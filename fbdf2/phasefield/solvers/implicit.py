@@ -1,19 +1,15 @@
 """The solver of the paper's scheme, which takes the whole force at the new level."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fbdf2.fields.field import Level
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.solvers.fixed_point import by_fixed_point
 from fbdf2.phasefield.solvers.newton import Newton
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 
 class Implicit(Solver):

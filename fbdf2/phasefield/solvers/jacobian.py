@@ -1,18 +1,13 @@
 """The linear systems of Newton's method, solved by preconditioned conjugate gradients."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.potentials.bulk import Bulk
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 _MOST_ITERATIONS = 1000
 _STEEP = 30  # F″ over the mean symbol, from where the preconditioner scales points

@@ -4,11 +4,8 @@ A step minimises Q = ½B₀‖w‖² + ⟨𝓛, w⟩ + E[old + w] in the energy'
 when the step is uniquely solvable. So descent reaches the solution from any start.
 """
 
-from __future__ import annotations
-
 import math
 from copy import copy
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +13,11 @@ from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.potentials.bulk import WithBarrier
 from fbdf2.phasefield.solvers.fixed_point import PEAK_SHARE
 from fbdf2.phasefield.solvers.jacobian import Jacobian, NotConvex
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 _MOST_ITERATIONS = 500
 _MOST_HALVINGS = 60

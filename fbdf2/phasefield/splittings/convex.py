@@ -1,22 +1,17 @@
 """Convex splitting: the convex part of F is implicit, and the concave part is extrapolated."""
 
-from __future__ import annotations
-
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.solvers.implicit import solve_implicitly
 from fbdf2.phasefield.splittings.extrapolating import ERROR_WEIGHT, Extrapolating
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 
 class ConvexSplitting(Extrapolating):

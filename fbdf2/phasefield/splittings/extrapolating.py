@@ -1,11 +1,9 @@
 """What the three splittings share. docs/method.md has their proofs."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,11 +13,9 @@ from fbdf2.fields.setup import Setup
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
 from fbdf2.fractional.theorems import g
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.space.space import Loan
 from fbdf2.space.transform import parseval_weights, squared_wavenumbers
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 # With this weight on its own error, a splitting errs about as FBDF2 does at the same rtol.
 ERROR_WEIGHT = 30

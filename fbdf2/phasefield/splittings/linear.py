@@ -1,9 +1,5 @@
 """What the two splittings without iteration share."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from fbdf2._arrays import Array, Extremes
@@ -11,11 +7,9 @@ from fbdf2._errors import StepFailure
 from fbdf2.fields.field import Field
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.phasefield.splittings.extrapolating import Extrapolating
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 _OVERFLOWING = 1e100  # an F′ that ends beyond this has overflowed, and is not singular
 _DISTANCES = np.geomspace(1e-12, 1e12, 5001)

@@ -1,10 +1,7 @@
 """The stabilised scheme: F′ is extrapolated, and a constant S holds the step in check."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +10,9 @@ from fbdf2._errors import StepFailure
 from fbdf2.fields.field import Field, Level
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
+from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.splittings.linear import LinearSplitting
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.phasefield.flows.flow import Flow
 
 _HEADROOM = 1.05  # over the largest F″ that samples show
 _MOST_RAISES = 60

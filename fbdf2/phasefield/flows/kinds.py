@@ -1,0 +1,39 @@
+"""The solver, the energy law and the watch that each kind of flow runs with."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from fbdf2._arrays import Array
+from fbdf2.fields.field import Field
+from fbdf2.fields.log import Columns
+from fbdf2.fields.setup import Setup
+from fbdf2.fields.solvers.solver import Solver
+from fbdf2.fields.watch import Law, Watch
+from fbdf2.phasefield.flows.flow import Flow
+from fbdf2.phasefield.law.energy_law import EnergyLaw
+from fbdf2.phasefield.resolution import ResolutionWatch
+from fbdf2.phasefield.solvers.implicit import Implicit
+from fbdf2.phasefield.splittings import SPLITTINGS
+
+
+class QuasilinearFlow(Flow):
+    """A flow whose highest derivatives may have varying coefficients. It has the general solver."""
+
+    @cached_property
+    def _leading(self) -> Array:
+        """m·ℓ, the symbol of the highest derivatives."""
+        return self.symbols.mobility * self.symbols.linear
+
+    def law(self, setup: Setup, fields: Sequence[Field], log: Columns) -> Law:
+        return EnergyLaw(self, setup, fields[0], log)
+
+    def watches(self, fields: Sequence[Field]) -> list[Watch]:
+        return [ResolutionWatch(fields[0], self.symbols, self.model._slope_selection is not None)]
+
+
+class SemilinearFlow(QuasilinearFlow):
+    """A flow with constant M and L, for which there are faster solvers and the splittings."""
+
+    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
+        splitting = SPLITTINGS.get(setup.method)
+        return splitting(self, setup, fields[0]) if splitting else Implicit(self)
