@@ -54,11 +54,10 @@ def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> 
         modes = np.linalg.eigvals(scaled) if np.isfinite(scaled).all() else np.zeros(0)
         return float(abs(modes[abs(np.angle(modes)) < orders.min() * math.pi / 2]).max(initial=0))
 
-    if (growth := np.float64(growth_in(problem.span))) <= 1:
+    if (growth := growth_in(problem.span)) <= 1:
         return problem.span
-    early, late = (
-        max(problem.span * growth ** (-1 / a), 1e-280) for a in (orders.min(), orders.max())
-    )
+    bounds = np.maximum(problem.span * growth ** (-1 / orders), 1e-280)
+    early, late = bounds.min(), bounds.max()
     while late > 2 * early:
         middle = math.sqrt(early) * math.sqrt(late)
         early, late = (early, middle) if growth_in(middle) > 1 else (middle, late)

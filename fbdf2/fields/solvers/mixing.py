@@ -1,8 +1,8 @@
 """Anderson's mixing of a solver's newest iterates."""
 
-import math
 from collections.abc import Sequence
-from operator import mul
+from itertools import repeat
+from operator import mul, truediv
 
 _RIDGE = 1e-12  # keeps the mixing defined when residuals are nearly dependent
 
@@ -13,9 +13,9 @@ def mixing_weights(products: Sequence[Sequence[float]]) -> list[float]:
     `products[i]` are those of residual i with itself and with older ones, newest first. The weights
     are proportional to y in products·y = constant. NumPy is slower on so small a system.
     """
-    count, rows = len(products), []
+    count, rows, y = len(products), [], list[float]()
     for i, row in enumerate(products):  # the upper triangle, and the right side
-        rows.append([(1 + _RIDGE) * row[0], *row[1 : count - i], math.sqrt(products[0][0]) ** 2])
+        rows.append([(1 + _RIDGE) * row[0], *row[1 : count - i], products[0][0]])
     for i, row in enumerate(rows):
         if not row[0] > 0:
             return [1.0]
@@ -23,8 +23,6 @@ def mixing_weights(products: Sequence[Sequence[float]]) -> list[float]:
             factor, target = row[j] / row[0], rows[i + j]
             for k in range(len(target)):
                 target[k] -= factor * row[j + k]
-    y: list[float] = []
     for pivot, *others, right in reversed(rows):
         y.insert(0, (right - sum(map(mul, others, y))) / pivot)
-    total = sum(y)
-    return [value / total for value in y]
+    return list(map(truediv, y, repeat(sum(y))))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fbdf2._arrays import Array, Extremes
 from fbdf2.fields.field import Level
+from fbdf2.fields.solvers.mixing import mixing_weights
 from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.levels import Combination
 from fbdf2.phasefield.flows.flow import Flow
@@ -73,7 +74,7 @@ def by_fixed_point(flow: Flow, step: Step) -> Level | Array:
                 return Level(g, w, extremes, tol)
         if count >= _PATIENCE and square > _STALLED**2 * products[_PATIENCE][0]:
             break
-        weights = _anderson_weights(products[::-1])
+        weights = mixing_weights(products[:_DEPTH])
         guess = weights, images[: len(weights)]
     best, *others = *images, *residuals, *spare
     space.give_back(w, *others)
@@ -117,21 +118,3 @@ def _amplification(
     """A bound on the error of g over the change g − x. It is large where contraction is slow."""
     margin = max(convexity + curvature[0], least_margin)
     return max(curvature[1] - shift, shift - curvature[0]) / margin if margin > 0 else math.inf
-
-
-def _anderson_weights(products: list[Sequence[float]]) -> list[float]:
-    """Weights of sum 1 for up to three newest images that make their mixed residual least."""
-    if len(products) == 1:
-        return [1.0]
-    (r00, r01, r02), (r11, r12, _) = products[-1], products[-2]
-    a11, b1 = r00 - 2 * r01 + r11, r00 - r01
-    if not a11 > 1e-10 * r00:
-        return [1.0]
-    if len(products) > 2:
-        a22, a12, b2 = r00 - 2 * r02 + products[-3][0], r00 - r01 - r02 + r12, r00 - r02
-        pivot = a22 - a12 * (a12 / a11)
-        if pivot > 1e-10 * a22 > 0:
-            second = (b2 - a12 * (b1 / a11)) / pivot
-            first = (b1 - a12 * second) / a11
-            return [1 - first - second, first, second]
-    return [1 - b1 / a11, b1 / a11]
