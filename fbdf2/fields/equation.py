@@ -14,11 +14,15 @@ from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
-from fbdf2.fractional.control.controller import resolution
-from fbdf2.fractional.control.limits import LATEST_SETTLING, SHORTEST_FORCING, Room
+from fbdf2.fractional.control.limits import (
+    EARLIEST_SETTLING,
+    LATEST_SETTLING,
+    SHORTEST_FORCING,
+    Room,
+)
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.theorems import Theorem, time_scale
-from fbdf2.space.space import Loan, Space
+from fbdf2.space.space import Space
 
 
 class Trial(NamedTuple):
@@ -159,32 +163,10 @@ class FieldEquation(Equation[Trial]):
 
     def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
         """Errors fade until the fastest mode has had time to grow, or for a share of the run."""
-        alpha, t, rtol = self.alpha, self.levels.t, self._rtol
-        probe = t + max(1e-10 * min(in_view, 1.0), resolution(t))
-        own = time_scale(alpha, min(self._initial_rate(probe), 1e300))
-        horizon = min(in_view, time_scale(alpha, self.dynamics.growth))
-        if math.isinf(horizon):
-            horizon = min(own, 1.0)
-        latest = LATEST_SETTLING * (in_view if in_view < math.inf else horizon)
-        settling = min(latest, horizon, accurate_after)
-        # For small α the solution's own time can be absurdly short, but then errors fade fast.
-        transient = max(10 * own, horizon * 10.0 ** (-6 / max(1 - alpha, 0.2)))
-        return rtol * min(settling, transient), settling
-
-    def _initial_rate(self, t: float) -> float:
-        """‖∂ᵅu‖ at the newest level, over the scale that rtol refers to."""
-        with Loan(self.space) as loan:
-            drifts, rates = [loan.spectrum() for _ in self.fields], [0.0]
-            if not self.dynamics.drift(t, [field.spectrum for field in self.fields], drifts):
-                return 0.0
-            for field, drift in zip(self.fields, drifts, strict=True):
-                if field.source:
-                    if not self.levels.steps:
-                        field.source.warn_if_random(t)
-                    try:
-                        drift -= field.source.spectrum(t, loan.spectrum())
-                    except StepFailure:  # the first step will report it
-                        return 0.0
-                size = self._in_tolerances(field, self.space.field_of(drift))
-                rates.append(field.tolerance.rtol * size)
-        return max(rates)
+        growth_time = time_scale(self.alpha, self.dynamics.growth)
+        settling = min(LATEST_SETTLING * in_view, growth_time, accurate_after)
+        settling = settling if settling < math.inf else EARLIEST_SETTLING  # nothing sets a scale
+        for field in self.fields:
+            if field.source and not self.levels.steps:
+                field.source.warn_if_random(self._rtol * settling)
+        return self._rtol * settling, settling

@@ -9,7 +9,12 @@ from fbdf2 import _kernels
 from fbdf2._arrays import Array
 from fbdf2._errors import ConvergenceError, StepFailure
 from fbdf2.fractional.control.controller import resolution
-from fbdf2.fractional.control.limits import LATEST_SETTLING, SHORTEST_FORCING, Room
+from fbdf2.fractional.control.limits import (
+    EARLIEST_SETTLING,
+    LATEST_SETTLING,
+    SHORTEST_FORCING,
+    Room,
+)
 from fbdf2.fractional.control.steps import Steps
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.memory.formulas import Formula
@@ -24,7 +29,6 @@ from fbdf2.systems.time_scales import growth_time, own_time, rising_time
 
 _GIVEN_RTOL = 1e-10  # given steps have no tolerance, and are solved as if they had this one
 _HISTORY_SHARE = 0.3
-_EARLIEST = 1e-12  # as a share of the run: levels from this long after a start are fully accurate
 _NOTICEABLE_DEFECT = 2.0  # between levels, in units of the tolerance
 _BUDGET = 500  # troubled attempts, within which a run must gain as much as the shortest forcing
 
@@ -124,7 +128,7 @@ class System(Equation[Proposal]):
 
     def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
         problem, t, y = self.problem, self.levels.t, self._newest_y()
-        probe = t + max(_EARLIEST * in_view, resolution(t))
+        probe = t + max(EARLIEST_SETTLING * in_view, resolution(t))
         growth = growth_time(problem, probe, y)
         # Rounding errors in a stiff f feign growth, but not the same for wider differences.
         is_too_fast = growth < 4 * resolution(t) and problem.f(probe, y).any()
@@ -134,7 +138,7 @@ class System(Equation[Proposal]):
                 "floating point can resolve, so that a small residual proves nothing. It may blow "
                 "up. If it does not, shift t so that this moment is 0"
             )
-        settling = _EARLIEST * problem.span
+        settling = EARLIEST_SETTLING * problem.span
         if not (self._shows_all or self.levels.steps):  # a transient may decide where y goes
             settling = max(settling, 10 * own_time(problem, probe, y))
         settling = min(settling, LATEST_SETTLING * growth, accurate_after)

@@ -10,9 +10,8 @@ from fbdf2.fractional.memory.levels import Levels
 # Ratios that stay inside the window [R_*, r*) when levels are rounded.
 SHRINK, GROW = 0.48, 2.0
 SHORTEST_FORCING = 0.0045  # as a share of the run: forcing that lasts longer is always seen
-LATEST_SETTLING = (
-    0.01  # of the time in view: by then the errors of an initial layer must have faded
-)
+# As shares of the time in view: when the errors of an initial layer must have faded.
+EARLIEST_SETTLING, LATEST_SETTLING = 1e-12, 0.01
 
 
 @dataclass(slots=True)
