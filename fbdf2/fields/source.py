@@ -34,13 +34,6 @@ class SourceTerm:
                 "follow noise, and may become very short. Give a step size or a mesh as steps"
             )
 
-    def strength(self, t: float) -> float:
-        """The largest magnitude, or 0 if that is not finite, which a step will report."""
-        largest = self._space.max(
-            float(np.nan_to_num(abs(self.field(t)), nan=np.inf, posinf=np.inf).max())
-        )
-        return largest if largest < np.inf else 0.0
-
     def spectrum(self, t: float, out: Array) -> Array:
         field = self.field(t)
         if self._space.max(not np.isfinite(field).all()):

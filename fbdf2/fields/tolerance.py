@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, cast
 
 from fbdf2._arrays import ROUNDING
+from fbdf2._errors import StepFailure
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fractional.theorems import time_scale
 from fbdf2.space.space import Loan
@@ -22,7 +24,7 @@ _SMALL_FIELDS = 1e-9  # its largest share of φ
 _TINY = 1e-150
 _NEGLIGIBLE = 1e-3  # of the largest scale of a run: what is smaller is held to absolute errors
 _FORESEEN = 0.1  # the same for a scale that a source is about to set
-_LOOKS = 64  # at the source, over a run
+_HORIZON = 1 / 32  # the share of a run by which it looks ahead at the source
 
 
 class Tolerance:
@@ -41,7 +43,6 @@ class Tolerance:
         self.root_mean_square = setup.steps._is_accurate and setup.tol is None
         self._dynamics, self._field = dynamics, field
         self._negligible = _NEGLIGIBLE if atol is None else 0.0
-        self._strengths: dict[float, float] = {}  # of the source, at the times ahead
         self.state = {
             "pattern": 0.0,  # the root mean square allowed in the error of φ − mean
             "first_mean": field.mean,
@@ -88,41 +89,31 @@ class Tolerance:
     def look_ahead(self, source: SourceTerm, t: float, t_end: float) -> None:
         """Find the scales that the source will set, which a field that is still quiet cannot tell.
 
-        A later scale counts only as far as errors made now cannot grow to it.
+        It looks no further than the time in which errors made now could grow.
         """
-        state, dynamics, alpha, spacing = (
-            self.state,
-            self._dynamics,
-            self._field.alpha,
-            t_end / _LOOKS,
-        )
+        state, dynamics, alpha = self.state, self._dynamics, self._field.alpha
         if t < state["next_look"] or math.isinf(t_end) or not self._negligible:
             return
-        state["next_look"] = t + spacing
         is_stable = dynamics.is_contracting(self._field.extremes)
-        growth_time = time_scale(alpha, 0.0 if is_stable else dynamics.growth)
-        times = [min(t + min(spacing, growth_time), t_end)]
-        times += [j * spacing for j in range(math.floor(t / spacing) + 2, _LOOKS)]
-        self._strengths = {
-            time: self._strengths[time] if time in self._strengths else source.strength(time)
-            for time in times
-        }
-        discounts = {time: math.exp((t - time) / growth_time) for time in times}
-        time = max(times, key=lambda time: self._strengths[time] * discounts[time])
-        if self._strengths[time] * discounts[time] > 0 and time > t:
-            mean, deviation = self._response(source, time, min(time - t, spacing) ** -alpha)
-            for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
-                state[name] = max(state[name], _FORESEEN * discounts[time] * scale)  # never NaN
-            state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
+        ahead = min(_HORIZON * t_end, time_scale(alpha, 0.0 if is_stable else dynamics.growth))
+        state["next_look"] = t + _HORIZON / 2 * t_end
+        mean, deviation = self._response(source, min(t + ahead, t_end), ahead**-alpha)
+        for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
+            state[name] = max(state[name], _FORESEEN * scale)  # never NaN
+        state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
 
     def _response(self, source: SourceTerm, t: float, rate: float) -> tuple[float, float]:
         """The mean and the deviation of the change that the source at t makes against this rate."""
         space, extremes = self._dynamics.space, self._field.extremes
-        with Loan(space) as loan:
-            spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
+        with Loan(space) as loan, suppress(StepFailure):
+            spectrum, response = (
+                space.to_spectrum(source.field(t), loan.spectrum()),
+                loan.spectrum(),
+            )
             # The second round is taken over the whole response, and so errs on the small side.
             for _ in range(2):
                 self._dynamics.respond(spectrum, rate, extremes, response)
                 low, high = space.extremes(change := space.field_of(response))
                 extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
             return space.mean_and_deviation(change)
+        return 0.0, 0.0  # the source is not finite there, which a step will report
