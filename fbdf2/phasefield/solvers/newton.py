@@ -5,6 +5,7 @@ when the step is uniquely solvable. So descent reaches the solution from any sta
 """
 
 import math
+import sys
 from copy import copy
 
 import numpy as np
@@ -20,7 +21,6 @@ from fbdf2.phasefield.solvers.jacobian import Jacobian, NotConvex
 from fbdf2.space.space import Loan
 
 _MOST_ITERATIONS = 500
-_MOST_HALVINGS = 60
 _SUFFICIENT_DECREASE = 1e-4
 _NEAR_ROUNDING = 1e-9  # corrections this small against φ, where slopes are rounding noise
 _MOST_STAGNANT = 8  # such corrections that do not even halve
@@ -29,7 +29,7 @@ _BLOCKED_LENGTH, _MOST_BLOCKED = 0.2, 3  # after so many steps that the domain c
 _BARRIER_CUT, _LAST_BARRIER = 4.0, 0.01  # the latter as a share of the tolerance
 _FLATTENINGS = [4.0**-k for k in range(12, -1, -1)]
 _SETTLED_RETREAT = 0.1
-_TIGHTEST_FORCING, _FIRST_FORCING, _LOOSEST_FORCING = 1e-4, 0.01, 0.03
+_FORCING = 0.01  # the relative accuracy of each linear solve
 
 
 class Newton:
@@ -43,7 +43,7 @@ class Newton:
             loan.spectrum() for _ in range(4)
         )
         self._size = math.nan  # of the newest correction, or of the first residual
-        self._size_per_norm = self._amplitude = 0.0
+        self._amplitude = 0.0
         self._reach = 0.0  # the largest share of its way to the domain's end that it takes a point
         self._retreat = 0.0  # the same for a move away from the end
         self.iterations = 0
@@ -67,7 +67,7 @@ class Newton:
         if walled:  # else points may come closer to a wall than floating point can tell
             flow = self._with_barrier(_LAST_BARRIER * tol)
         while True:
-            previous, length = self._size, self._iterate(flow, tol)
+            previous, length = self._size, self._iterate(flow)
             # Beside a wall, corrections are tiny however far the point is from its place.
             if self._size <= tol and length == 1 and self._retreat < _SETTLED_RETREAT:
                 return
@@ -105,7 +105,7 @@ class Newton:
         strength = min(bulk.high - bulk.low, 2 * self._amplitude)
         while (strength := strength / _BARRIER_CUT) > _LAST_BARRIER * tol:
             with_barrier = self._with_barrier(strength)
-            while self._iterate(with_barrier, tol) < 1 or self._reach > 0.5:
+            while self._iterate(with_barrier) < 1 or self._reach > 0.5:
                 pass
             low, high = space.extremes(self._phi)
             if strength < 0.01 * min(low - bulk.low, bulk.high - high):
@@ -117,26 +117,20 @@ class Newton:
             f"the field leaves ({bulk.low:g}, {bulk.high:g}), the domain of the potential"
         )
 
-    def _iterate(self, flow: Flow, tol: float) -> float:
+    def _iterate(self, flow: Flow) -> float:
         """Take one Newton step, and return its share of the full one."""
         if self.iterations == _MOST_ITERATIONS:
             raise self._failure(
                 f"Newton's method has not converged in {self.iterations} iterations"
             )
         self.iterations += 1
-        space, norm = self._space, self._linearise(flow)
-        # Solve loosely far from the root, and no better than tol needs close to it.
-        forcing = _FIRST_FORCING
-        if expected := self._size_per_norm * norm:
-            forcing = max(expected, 0.1 * tol / expected, _TIGHTEST_FORCING)
-        descent = self._jacobian.solve(
-            self._residual, self._direction, min(forcing, _LOOSEST_FORCING), self._correction
-        )
+        space = self._space
+        self._linearise(flow)
+        descent = self._jacobian.solve(self._residual, self._direction, _FORCING, self._correction)
         move = space.to_field([self._correction], self._move)
         self._size = max(map(abs, space.extremes(move)))
         if self._step.field.tolerance.root_mean_square:
             self._size = max(self._size / PEAK_SHARE, math.sqrt(space.mean_square(move)))
-        self._size_per_norm = self._size / norm if norm else 0.0
         length = self._line_search(flow, move, descent)
         space.add(self._w, length, self._correction, self._w)
         space.add(self._phi, length, move, self._phi)
@@ -180,16 +174,14 @@ class Newton:
         total = energy + (step.B0 / 2 * symbols.inner(w, w) + symbols.inner(w, step.history_term))
         return total if math.isfinite(total) else math.inf
 
-    def _linearise(self, flow: Flow) -> float:
-        """Set the residual and the Jacobian at φ, and return the preconditioned residual's norm."""
+    def _linearise(self, flow: Flow) -> None:
+        """Set the Jacobian at φ, the residual, and the preconditioned residual."""
         residual = flow.residual(self._step, self._phi, self._w, self._residual)
         if self.iterations == 1:
             self._size = math.sqrt(self._symbols.inner(residual, residual))
         self._jacobian.place(flow.bulk, self._phi)
-        square = self._jacobian.precondition(residual, self._direction)
-        if not math.isfinite(square):
+        if not math.isfinite(self._jacobian.precondition(residual, self._direction)):
             raise self._failure("the potential or its derivatives are not finite on the field")
-        return math.sqrt(abs(square))
 
     def _line_search(self, flow: Flow, move: Array, descent: float) -> float:
         """A step length along `move` that stays inside the potential's domain and lowers Q.
@@ -222,7 +214,7 @@ class Newton:
         far = slope(length)
         if self._size <= _NEAR_ROUNDING * self._amplitude and math.isfinite(far):
             return length
-        for _ in range(_MOST_HALVINGS):
+        while length > sys.float_info.epsilon:
             near = slope(length / 2)
             # A convex Q has changed by at most length/2·(near + far).
             if near + far <= -_SUFFICIENT_DECREASE * descent:
