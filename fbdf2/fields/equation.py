@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,13 +24,8 @@ from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.theorems import Theorem, time_scale
 from fbdf2.space.space import Space
 
-
-class Trial(NamedTuple):
-    """The step of each field, and the level that solves it."""
-
-    degree: int
-    steps: list[Step]
-    levels: list[Level]
+# The step of each field, and the level that solves it.
+Trial: TypeAlias = tuple[list[Step], list[Level]]
 
 
 class FieldEquation(Equation[Trial]):
@@ -69,9 +64,9 @@ class FieldEquation(Equation[Trial]):
         while self._unaccepted:
             level = self._unaccepted.pop()
             space.give_back(level.values, level.difference)
-        degree = proposal.degree or self.fields[0].history.stable_degree(t)
+        proposal.degree = proposal.degree or self.fields[0].history.stable_degree(t)
         for field in self.fields:
-            B0 = field.history.split(t, degree)
+            B0 = field.history.split(t, proposal.degree)
             if field.source:
                 time = self.formula.collocation(self.levels.t, proposal.forcing_time, field.alpha)
                 source = field.source.spectrum(time, field.history_term)
@@ -93,30 +88,31 @@ class FieldEquation(Equation[Trial]):
         for field, level in zip(self.fields, self._unaccepted, strict=True):
             space.transform.make_hermitian(level.difference)
             field.survey(level)
-        return Trial(degree, steps, self._unaccepted)
+        return steps, self._unaccepted
 
     def errors(self, trial: Trial, degrees: range, settled: float) -> list[float]:
         largest = [0.0] * len(degrees)
-        for step, level in zip(trial.steps, trial.levels, strict=True):
+        for step, level in zip(*trial, strict=True):
             fading = settled ** (self.alpha - step.field.alpha)
             for k, error in enumerate(step.field.errors(step.proposal.t, level, degrees)):
                 largest[k] = max(fading * error, largest[k])  # in this order, a NaN is kept
         return largest
 
     def accept(self, trial: Trial) -> None:
-        log, state, t, modes = self.log, self.state, trial.steps[0].proposal.t, 0
-        for level in trial.levels:
+        log, state, (steps, levels), modes = self.log, self.state, trial, 0
+        t, degree = steps[0].proposal.t, steps[0].proposal.degree
+        for level in levels:
             self.dynamics.examine(level)
         log["t"].append(t)
         log["tau"].append(t - self.levels.t)
         log["iterations"].append(state["unlogged_pairs"])
-        self.solver.accept(trial.levels)
-        for field, level, mass in zip(self.fields, trial.levels, self._masses, strict=True):
-            field.accept(t, level, trial.degree)
+        self.solver.accept(levels)
+        for field, level, mass in zip(self.fields, levels, self._masses, strict=True):
+            field.accept(t, level, degree)
             log[mass].append(level.mean * self.space.volume)
             modes += field.history.modes
         for watch in self.watches:
-            watch.accept(trial.steps, trial.levels)
+            watch.accept(steps, levels)
         while self._unaccepted:
             self.space.give_back(self._unaccepted.pop().difference)
         state.update(unlogged_pairs=0, max_modes=max(state["max_modes"], modes))
@@ -142,7 +138,7 @@ class FieldEquation(Equation[Trial]):
         """Fields with an energy cannot blow up, unless their source does."""
         if not (self._law and self.forced):
             return bool(self._law)
-        step = trial.steps[0]
+        (step, *_), _ = trial
         change = self.forcing(step.proposal.forcing_time) - self.forcing(self.levels.t)
         return self.forcing_norm(change) <= step.B0
 

@@ -106,10 +106,7 @@ class Tolerance:
         """The mean and the deviation of the change that the source at t makes against this rate."""
         space, extremes = self._dynamics.space, self._field.extremes
         with Loan(space) as loan, suppress(StepFailure):
-            spectrum, response = (
-                space.to_spectrum(source.field(t), loan.spectrum()),
-                loan.spectrum(),
-            )
+            spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
             # The second round is taken over the whole response, and so errs on the small side.
             for _ in range(2):
                 self._dynamics.respond(spectrum, rate, extremes, response)

@@ -21,15 +21,10 @@ def last_true(holds: Callable[[float], bool], low: float, high: float) -> float:
     return low
 
 
-def ratio_term(ratio: float, alpha: float) -> float:
-    """α·r^(2−α/2)/(1 + r), which stands in g and in the local part of 𝒢."""
-    return alpha * math.pow(ratio, 1 - alpha / 2) * ratio / (1 + ratio)
-
-
 def g(ratio: float, next_ratio: float, alpha: float) -> float:
     """g(rₙ, rₙ₊₁, α) of Lemma 2.1."""
-    own = 2 + 2 * alpha * ratio / (1 + ratio) - ratio_term(ratio, alpha)
-    return own - ratio_term(next_ratio, alpha)
+    own, following = (alpha * math.pow(r, 1 - alpha / 2) * r / (1 + r) for r in (ratio, next_ratio))
+    return 2 + 2 * alpha * ratio / (1 + ratio) - own - following
 
 
 def max_ratio(alpha: float) -> float:
@@ -113,8 +108,9 @@ class FBDF2Theorem(Theorem):
 
     def local_energy(self, tau: float, next_ratio: float, square: float) -> float:
         """The first term of 𝒢 in Theorem 2.2."""
-        weight = 1 / (2 * self._gamma * math.pow(tau, self.alpha))
-        return ratio_term(next_ratio, self.alpha) * (weight * square)
+        alpha, r = self.alpha, next_ratio
+        weight = 1 / (2 * self._gamma * math.pow(tau, alpha))
+        return alpha * math.pow(r, 1 - alpha / 2) * r / (1 + r) * (weight * square)
 
 
 class SplittingTheorem(FBDF2Theorem):

@@ -43,7 +43,9 @@ def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> 
         direction /= abs(direction).max()
         change = (problem.f(t, y + NUDGE * direction * sizes) - values) / problem.inertia / sizes
         rate = np.nan_to_num(direction @ change / (direction @ direction) / NUDGE)
-        return float(np.clip((max(rate, 0.0) ** (-1 / orders)).min(), 1e-280, problem.span))
+        return float(
+            np.clip(np.power(np.maximum(rate, 0.0), -1 / orders).min(), 1e-280, problem.span)
+        )
     jacobian = differences(problem, t, y, values, sizes)
     if problem.mass is not None:
         jacobian = np.linalg.solve(problem.mass @ np.eye(y.size), jacobian).astype(float)

@@ -121,7 +121,7 @@ def hard_step(model, grid, phi0):
 
 def by_newton(flow, step, guess):
     with Loan(flow.space) as loan:
-        return newton.Newton(flow, step, loan).solve(guess).values
+        return newton.Newton(flow, step, loan, {"newton_iterations": 0}).solve(guess).values
 
 
 def test_the_fixed_point_and_newton_find_the_same_level():

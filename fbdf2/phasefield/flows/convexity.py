@@ -13,7 +13,7 @@ from fbdf2.space.space import Space
 class Convexity:
     """min(B₀/m + ℓ) over the modes that move, as a function of B₀ > 0.
 
-    Each mode is a line in B₀, and their lower envelope is found once.
+    Each mode is a line in B₀. Those of their lower envelope are found once, with where each starts.
     """
 
     def __init__(self, k2: Array, mobility: Array, linear: Array, space: Space) -> None:
@@ -22,29 +22,17 @@ class Convexity:
         moving = distinct[mobility[distinct] > 0]
         lines = np.unique(1 / mobility[moving] + 1j * linear[moving])  # by slope, then by level
         lines = lines[np.diff(np.minimum.accumulate(lines.imag), prepend=np.inf) < 0][::-1]
-
-        slopes, levels = lines.real, lines.imag
-        starts = np.append(0, -np.diff(levels) / np.diff(slopes))[: lines.size]
-        self._slopes, self._levels, self._starts = (
-            [array("d", part.tobytes()) for part in (slopes, levels, starts)]
-            if (np.diff(starts) > 0).all()  # as for the usual models, every line has its turn
-            else _lower_envelope(slopes, levels)
-        )
+        self._slopes, self._levels, self._starts = slopes, levels, starts = [
+            array("d") for _ in range(3)
+        ]
+        for slope, level in zip(map(float, lines.real), map(float, lines.imag), strict=True):
+            while starts and (level - levels[-1]) / (slopes[-1] - slope) <= starts[-1]:
+                del slopes[-1], levels[-1], starts[-1]
+            starts.append((level - levels[-1]) / (slopes[-1] - slope) if starts else 0.0)
+            slopes.append(slope)
+            levels.append(level)
 
     def __call__(self, B0: float) -> float:
         i = bisect(self._starts, B0) - 1
-        return -self._maxima([-(B0 * self._slopes[i] + self._levels[i]) if i >= 0 else -math.inf])[
-            0
-        ]
-
-
-def _lower_envelope(all_slopes: Array, all_levels: Array) -> "list[array[float]]":
-    """Of lines with falling slopes, those that are the lowest somewhere, and from where."""
-    slopes, levels, starts = array("d"), array("d"), array("d")
-    for slope, level in zip(map(float, all_slopes), map(float, all_levels), strict=True):
-        while starts and (level - levels[-1]) / (slopes[-1] - slope) <= starts[-1]:
-            del slopes[-1], levels[-1], starts[-1]
-        starts.append((level - levels[-1]) / (slopes[-1] - slope) if starts else 0.0)
-        slopes.append(slope)
-        levels.append(level)
-    return [slopes, levels, starts]
+        least = B0 * self._slopes[i] + self._levels[i] if i >= 0 else math.inf
+        return -self._maxima([-least])[0]

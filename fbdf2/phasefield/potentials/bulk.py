@@ -39,7 +39,6 @@ class Bulk(Domain):
     def __init__(self, potential: Potential, space: Space) -> None:
         self.potential, self.space = potential, space
         self.low, self.high = potential._range()
-        self._last_range = (math.nan, math.nan), (math.nan, math.nan)
         self.bounded = math.isfinite(self.low) or math.isfinite(self.high)
 
     @cached_property
@@ -67,12 +66,7 @@ class Bulk(Domain):
         return out
 
     def curvature_range(self, low: float, high: float) -> Extremes:
-        """The extremes of F″ for low ≤ φ ≤ high. Each step asks for what the last one ended on."""
-        if (low, high) != self._last_range[0]:
-            self._last_range = (low, high), self._find_curvature_range(low, high)
-        return self._last_range[1]
-
-    def _find_curvature_range(self, low: float, high: float) -> Extremes:
+        """The extremes of F″ for low ≤ φ ≤ high."""
         samples = np.linspace(low, high, _CURVATURE_SAMPLES)
         curvature = evaluate(self.potential, "d2F", samples)
         return float(curvature.min()), float(curvature.max())
@@ -97,7 +91,7 @@ class PolynomialBulk(Bulk):
         self.space.loops.combine_and_force([1.0], [phi], out, coefficients, 0.0, phi, out)
         return out
 
-    def _find_curvature_range(self, low: float, high: float) -> Extremes:
+    def curvature_range(self, low: float, high: float) -> Extremes:
         values = []
         for phi, value in self._turns:
             values += [value] * (low <= phi <= high)
@@ -111,7 +105,7 @@ class PolynomialBulk(Bulk):
 class FloryHugginsBulk(Bulk):
     """Its F″ grows with |φ|, so it needs no sampling."""
 
-    def _find_curvature_range(self, low: float, high: float) -> Extremes:
+    def curvature_range(self, low: float, high: float) -> Extremes:
         return self.potential.d2F(min(max(low, 0.0), high)), self.potential.d2F(max(-low, high))
 
 

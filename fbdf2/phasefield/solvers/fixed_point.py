@@ -58,11 +58,10 @@ def by_fixed_point(flow: Flow, step: Step) -> Level | Array:
         images.insert(0, g)
         residuals.insert(0, x)
         products.insert(0, space.sums(sums))
-        square, extremes = products[0][0], (-depth, high)
-        if not math.isfinite(square):
+        if not math.isfinite(square := products[0][0]):
             break
 
-        tol = step.tolerance(extremes)
+        tol = max(step.tol, step.relative_tol * max(depth, high))
         if change <= peak * tol and bulk.low < -depth and high < bulk.high:
             size = math.sqrt(square / space.points) if by_rms else change
             if change > PEAK_SHARE * tol:  # x may lie well outside the range of g
@@ -71,7 +70,7 @@ def by_fixed_point(flow: Flow, step: Step) -> Level | Array:
                 curvature = bulk.curvature_range(-depth, high)
             if size * _amplification(curvature, shift, convexity, least_margin) <= tol:
                 space.give_back(*spare, *images[1:], *residuals)
-                return Level(g, w, extremes, tol)
+                return Level(g, w, (-depth, high), tol)
         if count >= _PATIENCE and square > _STALLED**2 * products[_PATIENCE][0]:
             break
         weights = mixing_weights(products[:_DEPTH])

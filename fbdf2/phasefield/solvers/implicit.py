@@ -1,7 +1,6 @@
 """The solver of the paper's scheme, which takes the whole force at the new level."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from fbdf2.fields.field import Level
 from fbdf2.fields.solvers.solver import Solver
@@ -13,28 +12,21 @@ from fbdf2.space.space import Loan
 
 
 class Implicit(Solver):
+    """Solves by the fixed point, and by Newton's method from where that stalls."""
+
     def __init__(self, flow: Flow) -> None:
         super().__init__()
-        self._flow = flow
+        self.flow = flow
 
     def solve(self, steps: Sequence[Step]) -> list[Level]:
-        return [solve_implicitly(self._flow, steps[0], self.state)]
-
-
-def solve_implicitly(flow: Flow, step: Step, counts: dict[str, Any]) -> Level:
-    """By the fixed point, and by Newton's method from where that stalls."""
-    found = by_fixed_point(flow, step)
-    if isinstance(found, Level):
-        return found
-    with Loan(flow.space) as loan:
-        loan.adopt(found)
-        if step.controlled and not step.field.inertia and (level := _at_rest(flow, step)):
-            return level
-        newton = Newton(flow, step, loan)
-        try:
-            return newton.solve(found)
-        finally:
-            counts["newton_iterations"] += newton.iterations
+        flow, (step,) = self.flow, steps
+        if isinstance(found := by_fixed_point(flow, step), Level):
+            return [found]
+        with Loan(flow.space) as loan:
+            loan.adopt(found)
+            if step.controlled and not step.field.inertia and (level := _at_rest(flow, step)):
+                return [level]
+            return [Newton(flow, step, loan, self.state).solve(found)]
 
 
 def _at_rest(flow: Flow, step: Step) -> Level | None:

@@ -35,7 +35,7 @@ _FORCING = 0.01  # the relative accuracy of each linear solve
 class Newton:
     """Owns the iterate φ = old + w of one step."""
 
-    def __init__(self, flow: Flow, step: Step, loan: Loan) -> None:
+    def __init__(self, flow: Flow, step: Step, loan: Loan, counts: dict[str, int]) -> None:
         self._flow, self._step, self._space, self._loan = flow, step, flow.space, loan
         self._bulk, self._symbols, self._old = flow.bulk, flow.symbols, step.field.spectrum
         self._phi, self._force, self._move = (loan.field() for _ in range(3))
@@ -46,7 +46,7 @@ class Newton:
         self._amplitude = 0.0
         self._reach = 0.0  # the largest share of its way to the domain's end that it takes a point
         self._retreat = 0.0  # the same for a move away from the end
-        self.iterations = 0
+        self._iterations, self._counts = 0, counts
 
     def solve(self, guess: Array) -> Level:
         """It goes on to use `guess` as a work array."""
@@ -119,11 +119,12 @@ class Newton:
 
     def _iterate(self, flow: Flow) -> float:
         """Take one Newton step, and return its share of the full one."""
-        if self.iterations == _MOST_ITERATIONS:
+        if self._iterations == _MOST_ITERATIONS:
             raise self._failure(
-                f"Newton's method has not converged in {self.iterations} iterations"
+                f"Newton's method has not converged in {_MOST_ITERATIONS} iterations"
             )
-        self.iterations += 1
+        self._iterations += 1
+        self._counts["newton_iterations"] += 1
         space = self._space
         self._linearise(flow)
         descent = self._jacobian.solve(self._residual, self._direction, _FORCING, self._correction)
@@ -177,7 +178,7 @@ class Newton:
     def _linearise(self, flow: Flow) -> None:
         """Set the Jacobian at φ, the residual, and the preconditioned residual."""
         residual = flow.residual(self._step, self._phi, self._w, self._residual)
-        if self.iterations == 1:
+        if self._iterations == 1:
             self._size = math.sqrt(self._symbols.inner(residual, residual))
         self._jacobian.place(flow.bulk, self._phi)
         if not math.isfinite(self._jacobian.precondition(residual, self._direction)):

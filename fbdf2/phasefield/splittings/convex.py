@@ -9,7 +9,7 @@ from fbdf2._arrays import Array
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow
-from fbdf2.phasefield.solvers.implicit import solve_implicitly
+from fbdf2.phasefield.solvers.implicit import Implicit
 from fbdf2.phasefield.splittings.extrapolating import ERROR_WEIGHT, Extrapolating
 from fbdf2.space.space import Loan
 
@@ -38,7 +38,8 @@ class ConvexSplitting(Extrapolating):
             implicit = replace(step, history_term=history_term)
             if self.field.tolerance.root_mean_square:  # the solver's error is weighed with ours
                 implicit.tol /= ERROR_WEIGHT
-            level = solve_implicitly(self._stiffer(added, loan), implicit, self.state)
+            (solver := Implicit(self._stiffer(added, loan))).state = self.state
+            (level,) = solver.solve([implicit])
             w = level.difference
             if step.controlled or self.field.source:
                 defect = np.multiply(w, added, out=known)
