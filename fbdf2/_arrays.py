@@ -1,7 +1,9 @@
 """Array types and the memory that the kernels work on."""
 
 import itertools
+import math
 import sys
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +14,7 @@ RealOrComplex: TypeAlias = NDArray[Any]
 Extremes: TypeAlias = tuple[float, float]
 
 ROUNDING = 16 * sys.float_info.epsilon  # the relative error that a few operations leave
+_SLAB_POINTS = 2**18
 
 _places = itertools.count()
 
@@ -30,3 +33,9 @@ def aligned_zeros(size: int) -> Array:
 def flat_real(values: RealOrComplex) -> Array:
     """A contiguous float64 or complex128 array as a flat view of doubles."""
     return values.reshape(-1).view(np.float64)
+
+
+def slabs(shape: Sequence[int]) -> Iterator[slice]:
+    """Cuts along axis 0 into pieces that are small enough to copy."""
+    rows = max(_SLAB_POINTS // math.prod(shape[1:]), 1)
+    return (slice(i, min(i + rows, shape[0])) for i in range(0, shape[0], rows))

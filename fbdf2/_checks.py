@@ -76,7 +76,7 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
         raise ValueError(
             f"{name} must be one of {', '.join(map(repr, choices))}, got {show(value)}"
         )
-    return value
+    return str(value)
 
 
 def order(value: object) -> float:
@@ -116,6 +116,17 @@ def numeric(name: str, value: object, *, allow_complex: bool = False) -> RealOrC
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, got {show(value)}")
     return np.require(array, np.complex128 if array.dtype.kind == "c" else np.float64, ["C", "A"])
+
+
+def result(name: str, function: Callable[[Array], Any], argument: Array) -> Array:
+    """A pointwise function's values, with NaN and no warning where it is undefined."""
+    with np.errstate(all="ignore"):
+        values = numeric(f"the result of {name}", function(argument))
+    if values.shape not in ((), argument.shape):
+        raise ValueError(
+            f"{name} must keep the shape of its argument, {argument.shape}, but gave {values.shape}"
+        )
+    return values if values.shape == argument.shape else np.full(argument.shape, values)
 
 
 def finite_array(name: str, value: object, *, allow_complex: bool = False) -> RealOrComplex:

@@ -101,12 +101,8 @@ def _read_header(path: Path) -> tuple[Table, Trajectory[list[hdf.StoredField]]]:
         if zlib.crc32(data) != file["header"].attrs["crc32"]:
             raise ValueError("the header does not match its checksum")
         header = json.loads(data)
-        log = Log(
-            **{
-                name: file[f"log/{name}"][...]
-                for name in header.get("columns", migration.OLD_COLUMNS)
-            }
-        )
+        columns = header.get("columns", migration.OLD_COLUMNS)
+        log = Log(**{name: file[f"log/{name}"][...] for name in columns})
         if _log_checksum(log) != header["checksums"]["log"]:
             raise ValueError("the log does not match its checksum")
         log = migration.completed(log)

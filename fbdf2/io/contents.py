@@ -1,10 +1,8 @@
 """The variables and attributes of a stored solution, in whichever format."""
 
 import json
-from collections.abc import Container, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Container, Mapping
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -100,32 +98,9 @@ def trajectory(attributes: Mapping[str, Any], arrays: Any, phi: list[Any]) -> St
     )
 
 
-def require_solution(attributes: Mapping[str, Any]) -> None:
-    if attributes.get("title") != hdf.SOLUTION:
-        raise ValueError(f"it is not an {hdf.SOLUTION}; fbdf2.read_field reads other fields")
-    if (version := attributes["format_version"]) > hdf.FORMAT_VERSION:
-        raise ValueError(
-            f"it has format version {version}, written by fbdf2 {attributes['fbdf2_version']}. "
-            "Upgrade fbdf2"
-        )
-
-
 def require_variables(present: Container[str]) -> None:
     if missing := [name for name in REQUIRED if name not in present]:
         raise ValueError(
             f"it is not a whole solution, since it lacks {', '.join(missing)}. "
             "fbdf2.read_field reads a single field"
         )
-
-
-@contextmanager
-def complaining(path: Path) -> Iterator[None]:
-    """Turn whatever goes wrong in reading a solution into an error that names its file."""
-    try:
-        yield
-    except MemoryError:
-        raise
-    except ValueError as error:
-        raise hdf.BadFile(f"{path}: {error}") from None
-    except Exception as error:  # damage can show as nearly any error
-        raise hdf.BadFile(f"{path}: it is damaged, or not an {hdf.SOLUTION} ({error})") from None

@@ -1,9 +1,9 @@
 """What all stored files share: HDF5, a title and a format version."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,13 @@ from fbdf2.space.ranks import Block
 FORMAT_VERSION = 3
 SOLUTION, CHECKPOINT, SNAPSHOT = "fbdf2 solution", "fbdf2 checkpoint", "fbdf2 snapshot"
 
-_SLAB_POINTS = 2**17
-
 
 class BadFile(ValueError):
     """A stored file that cannot be used. The message names it."""
+
+
+class Refusal(ValueError):
+    """Why a whole file is of no use."""
 
 
 def stamp(title: str) -> dict[str, Any]:
@@ -39,26 +41,37 @@ def title(file: Any) -> Any:
     return attribute(file, "title")
 
 
+def require(expected: str, attribute: Callable[[str], Any]) -> None:
+    """Refuse a file whose stamp is not that of the `expected` kind, in a format that is known."""
+    if (found := attribute("title")) != expected:
+        what = f"an {found}, " if found in (SOLUTION, CHECKPOINT, SNAPSHOT) else ""
+        advice = "; fbdf2.read_field reads other fields" * (expected == SOLUTION and not what)
+        raise Refusal(f"it is {what}not an {expected}{advice}")
+    if (version := attribute("format_version")) > FORMAT_VERSION:
+        raise Refusal(
+            f"it has format version {version}, written by fbdf2 {attribute('fbdf2_version')}, but "
+            f"fbdf2 {_kernels.version} reads up to version {FORMAT_VERSION}. Upgrade fbdf2"
+        )
+
+
+@contextmanager
+def complaining(path: Path, expected: str, plain: type[Exception] = Refusal) -> Iterator[None]:
+    """Turn whatever goes wrong in reading into an error that names the file."""
+    try:
+        yield
+    except (BadFile, MemoryError):
+        raise
+    except plain as error:
+        raise BadFile(f"{path}: {error}") from None
+    except Exception as error:  # damage can show as nearly any error
+        raise BadFile(f"{path}: it is damaged, or not an {expected} ({error})") from None
+
+
 @contextmanager
 def reading(path: Path, expected: str) -> Iterator[Any]:
-    """The open file, if it is the `expected` kind in a format that this version knows."""
-    with path.open("rb") as source:
-        try:
-            with h5py.File(source, "r") as file:
-                if (found := title(file)) != expected:
-                    what = f"an {found}, " if found in (SOLUTION, CHECKPOINT, SNAPSHOT) else ""
-                    raise BadFile(f"{path}: it is {what}not an {expected}")
-                if (version := attribute(file, "format_version")) > FORMAT_VERSION:
-                    raise BadFile(
-                        f"{path}: it has format version {version}, written by fbdf2 "
-                        f"{attribute(file, 'fbdf2_version')}, but fbdf2 {_kernels.version} reads "
-                        f"up to version {FORMAT_VERSION}. Upgrade fbdf2"
-                    )
-                yield file
-        except (BadFile, MemoryError):
-            raise
-        except Exception as error:  # damage can show as nearly any error
-            raise BadFile(f"{path}: it is damaged, or not an {expected} ({error})") from None
+    with path.open("rb") as source, complaining(path, expected), h5py.File(source, "r") as file:
+        require(expected, partial(attribute, file))
+        yield file
 
 
 @contextmanager
@@ -89,9 +102,3 @@ class StoredField:
         with reading(self.path, self.title) as file:
             values: Array = file[self.dataset][*self.index, *slices]
             return values
-
-
-def slabs(shape: tuple[int, ...]) -> Iterator[slice]:
-    """Cuts along axis 0 into pieces that are small enough to copy."""
-    rows = max(_SLAB_POINTS // math.prod(shape[1:]), 1)
-    return (slice(i, min(i + rows, shape[0])) for i in range(0, shape[0], rows))

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from fbdf2.io import contents
+from fbdf2.io import contents, hdf
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.io.safe_write import durable, replacing
 from fbdf2.phasefield.trajectory import Trajectory
@@ -65,13 +65,13 @@ def _gathered(trajectory: Trajectory[Any]) -> Any:
 
 def read(path: Path) -> StoredTrajectory:
     file = str(path)
-    with contents.complaining(path):
+    with hdf.complaining(path, hdf.SOLUTION, ValueError):
         struct = loadmat(file, appendmat=False, variable_names=[_STRUCT], simplify_cells=True).get(
             _STRUCT, {}
         )
         renamed = {stored: name for name, stored in _KEYWORDS.items()}
         attributes = {renamed.get(name, name): value for name, value in struct.items()}
-        contents.require_solution(attributes)
+        hdf.require(hdf.SOLUTION, attributes.get)
         arrays = loadmat(file, appendmat=False)
         contents.require_variables(arrays)
         # MATLAB drops axes of one point at the end.

@@ -6,6 +6,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
+from fbdf2._arrays import slabs
 from fbdf2.io import contents, hdf
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.io.foreign import cf
@@ -24,7 +25,7 @@ def write(path: Path, trajectory: Trajectory[Any]) -> None:
                 _lay_out(file, trajectory)
             phi, start = file.variables["phi"], grid.block[0].start
             for i, field in enumerate(trajectory.phi):
-                for rows in hdf.slabs(layout(grid).block.shape):
+                for rows in slabs(layout(grid).block.shape):
                     phi[i, start + rows.start : start + rows.stop, *grid.block[1:]] = field[(rows,)]
 
     with replacing(path, layout(grid).ranks) as temporary:
@@ -80,9 +81,9 @@ def read(path: Path) -> StoredTrajectory:
                     hdf.StoredField(path, hdf.SOLUTION, "phi", (i,)) for i in range(file["t"].size)
                 ]
                 return contents.trajectory(attributes, file, fields)
-    with contents.complaining(path), cf.opened(path) as file:
+    with hdf.complaining(path, hdf.SOLUTION, ValueError), cf.opened(path) as file:
         attributes = {name: file.getncattr(name) for name in file.ncattrs()}
-        contents.require_solution(attributes)
+        hdf.require(hdf.SOLUTION, attributes.get)
         arrays = {
             name: cf.decoded(file.variables[name][...])
             for name in contents.small_variables(attributes, file.variables)

@@ -7,7 +7,6 @@ process killed at any moment leaves a folder that can be resumed.
 
 import errno
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2._errors import warn
 from fbdf2.io import checkpoint, hdf, netcdf, safe_write, solutions
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.io.lock import locked
@@ -108,10 +108,9 @@ class RunFolder:
             found = dict(zip(merged.t.tolist(), merged.phi, strict=True))
         found |= {t: hdf.StoredField(file, hdf.SNAPSHOT, "phi") for t, file in loose.items()}
         if lost := [t for t in times if t not in found]:
-            message = (
+            warn(
                 f"{len(lost)} earlier snapshots, to t = {lost[-1]:g}, were removed from {self.path}"
             )
-            warnings.warn(message, stacklevel=2)
         return {t: found[t] for t in times if t in found}
 
     def _snapshot_file(self, t: float) -> Path:

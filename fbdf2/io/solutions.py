@@ -1,10 +1,10 @@
 """Chooses the format of a solution: by the suffix in writing, by the first bytes in reading."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
+from fbdf2._errors import warn
 from fbdf2.io import hdf, netcdf
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.phasefield.trajectory import Trajectory
@@ -21,10 +21,9 @@ def write(path: Path, trajectory: Trajectory[Any]) -> None:
         return
     netcdf.write(path, trajectory)
     if re.fullmatch(r"\.[a-z]\w*", suffix) and suffix not in _NETCDF_SUFFIXES:  # not alpha0.5
-        warnings.warn(
+        warn(
             f"{path} was written as NetCDF, despite its suffix. The formats are NetCDF (.nc) and "
-            "MATLAB (.mat)",
-            stacklevel=3,
+            "MATLAB (.mat)"
         )
 
 

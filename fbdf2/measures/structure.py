@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fbdf2._arrays import Array
+from fbdf2._arrays import Array, slabs
 from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.bases import Basis
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.memory import available_bytes
 
-_SLAB_POINTS = 2**20
 _BYTES_PER_MODE = 256  # a complex coefficient, its temporary copies, and room to spare
 _ROUNDING = 1e-30  # the share of the mean's power that rounding errors can put into a wave
 
@@ -38,7 +37,7 @@ def roughness(trajectory: Trajectory[Any]) -> Array:
 
 def _moment(field: Any, grid: Grid, centre: float = 0, power: int = 1) -> float:
     own = layout(grid)
-    total = math.fsum(((field[(i,)] - centre) ** power).sum() for i in _slabs(own.block.shape))
+    total = math.fsum(((field[(i,)] - centre) ** power).sum() for i in slabs(own.block.shape))
     return float(own.ranks.sum([total])[0] / own.points)
 
 
@@ -91,7 +90,7 @@ def _spectrum(field: Any, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
 
     for band in _bands(bases):
         # Copies, since a view would keep the whole slab's spectrum alive.
-        parts = [along_later_axes(field[(rows,)] - mean)[band].copy() for rows in _slabs(shape)]
+        parts = [along_later_axes(field[(rows,)] - mean)[band].copy() for rows in slabs(shape)]
         squares, k2 = scale * abs(bases[0].forward(np.concatenate(parts), 0)) ** 2, np.zeros(())
         for axis, basis in enumerate(bases):
             along = [-1 if other == axis else 1 for other in range(len(bases))]
@@ -110,8 +109,3 @@ def _bands(bases: Sequence[Basis]) -> list[tuple[slice, ...]]:
     share = min(available_bytes() / (_BYTES_PER_MODE * math.prod(sizes)), 1)
     columns = max(int(share * sizes[1]), 1)
     return [(slice(None), slice(j, j + columns)) for j in range(0, sizes[1], columns)]
-
-
-def _slabs(shape: Sequence[int]) -> Iterator[slice]:
-    rows = max(_SLAB_POINTS // math.prod(shape[1:]), 1)
-    return (slice(i, min(i + rows, shape[0])) for i in range(0, shape[0], rows))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from fbdf2.space.ranks import Block, Ranks
 T = TypeVar("T")
 
 AXIS_NAMES = ("x", "y", "z")
+_BOUNDARY = partial(_checks.choice, choices=BOUNDARIES)
 
 
 class Grid(Described):
@@ -50,7 +52,7 @@ class Grid(Described):
         self.shape = _per_axis("shape", shape, axes, _checks.count)
         self.length = _per_axis("length", length, axes, _checks.positive)
         self.origin = _per_axis("origin", origin, axes, _checks.finite)
-        words = _per_axis("boundary", boundary, axes, _boundary, "word")
+        words = _per_axis("boundary", boundary, axes, _BOUNDARY, "word")
         self.boundary = words[0] if len(set(words)) == 1 else words
         bases = bases_of(words, self.shape, self.length)
         self.comm = comm
@@ -114,13 +116,6 @@ def layout(grid: Grid) -> Layout:
 
 def _is_sequence(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _boundary(name: str, word: object) -> str:
-    if not (isinstance(word, str) and word in BOUNDARIES):
-        known = ", ".join(map(repr, BOUNDARIES))
-        raise ValueError(f"{name} must be one of {known}, got {_checks.show(word)}")
-    return str(word)
 
 
 def _per_axis(

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fbdf2
+from fbdf2 import _arrays
 from fbdf2.measures import power_law, structure
 from fbdf2.measures.coarsening import bulk_energies
 
@@ -58,7 +59,7 @@ def test_the_structure_factor_of_every_box(walls, monkeypatch):
     run, (k, S) = holding(grid, [field]), direct_structure_factor(field, grid, walls)
     for free_bytes in (1e9, 0):  # whole, and one column at a time
         monkeypatch.setattr(structure, "available_bytes", lambda free=free_bytes: free)
-        monkeypatch.setattr(structure, "_SLAB_POINTS", int(free_bytes))
+        monkeypatch.setattr(_arrays, "_SLAB_POINTS", int(free_bytes))
         np.testing.assert_allclose(np.vstack(run.structure_factor()), [k, S], rtol=1e-12)
         assert run.roughness() == pytest.approx([field.std()], 1e-13)
 
@@ -152,7 +153,7 @@ def test_a_file_too_large_for_memory(monkeypatch):
 
     monkeypatch.setattr("fbdf2.solution.require_memory", refuse)
     monkeypatch.setattr(structure, "available_bytes", lambda: 2**20)
-    monkeypatch.setattr(structure, "_SLAB_POINTS", 2**13)
+    monkeypatch.setattr(_arrays, "_SLAB_POINTS", 2**13)
     loaded = fbdf2.load("large.nc")
     tracemalloc.start()
     measured = loaded.length_scale(), loaded.roughness()

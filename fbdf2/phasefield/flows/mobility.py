@@ -147,14 +147,7 @@ class _VariableMobility(QuasilinearFlow):
     def _mobility_at(self, phi: Array) -> Array:
         view = phi.view()
         view.flags.writeable = False
-        with np.errstate(all="ignore"):
-            values = _checks.numeric("the result of variable_mobility", self._function(view))
-        if values.shape not in ((), phi.shape):
-            raise ValueError(
-                "variable_mobility must return an array of the shape of its argument, "
-                f"{phi.shape}, but gave {values.shape}"
-            )
-        return values if values.ndim else np.full(phi.shape, values)
+        return _checks.result("variable_mobility", self._function, view)
 
     def _weigh(self, mobility: Array, fields: list[Array]) -> float:
         space = self.space

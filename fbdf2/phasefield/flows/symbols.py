@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbdf2 import _checks
-from fbdf2._arrays import Array, aligned_zeros
+from fbdf2._arrays import Array, aligned_zeros, slabs
 from fbdf2.phasefield.flows.convexity import Convexity
-from fbdf2.space.grid import Grid, layout
+from fbdf2.space.grid import Grid
 from fbdf2.space.ranks import Block
 from fbdf2.space.space import Space
 from fbdf2.space.transform import parseval_weights, spectrum_shape, squared_wavenumbers
@@ -55,10 +55,7 @@ def growth_rate(model: GradientFlow, grid: Grid) -> float:
     """λ = max m·(c − ℓ) over the whole grid, without the memory of a run."""
     whole = spectrum_shape(grid)
     rest = Block.everything(whole).slices[1:]
-    rows = max(2**20 * whole[0] // layout(grid).points, 1)
-    blocks = (
-        Block(whole, (slice(i, min(i + rows, whole[0])), *rest)) for i in range(0, whole[0], rows)
-    )
+    blocks = (Block(whole, (rows, *rest)) for rows in slabs(whole))
     wavenumbers = (squared_wavenumbers(grid, block) for block in blocks)
     return max(_growth(model, k2, *_evaluate(model, k2)) for k2 in wavenumbers)
 
@@ -76,13 +73,7 @@ def _evaluate(model: GradientFlow, k2: Array) -> tuple[Array, Array]:
 
 
 def _symbol(model: GradientFlow, name: str, k2: Array) -> Array:
-    with np.errstate(all="ignore"):
-        values = _checks.numeric(f"the result of {name}", getattr(model, name)(k2.copy()))
-    if values.shape not in ((), k2.shape):
-        raise ValueError(
-            f"{name} must return an array of the shape of k2, {k2.shape}, but gave {values.shape}"
-        )
-    values = np.broadcast_to(values, k2.shape)
+    values = _checks.result(name, getattr(model, name), k2.copy())
     if not np.isfinite(values[i := np.argmin(np.isfinite(values))]):
         raise ValueError(f"{name} must be finite, got {values[i]} at k2 = {k2[i]:g}")
     return values

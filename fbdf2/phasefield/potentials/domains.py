@@ -18,16 +18,8 @@ _MAGNITUDES = np.geomspace(1.01e-30, 1.01e30, 1201)
 
 
 def evaluate(potential: object, name: str, phi: Array) -> Array:
-    """F, dF or d2F as an array like φ, with NaN and no warning where it is undefined."""
-    with np.errstate(all="ignore"):
-        values = _checks.numeric(f"the result of {name}", getattr(potential, name)(phi))
-    if values.shape == phi.shape:
-        return values
-    if values.ndim:
-        raise ValueError(
-            f"{name} must keep the shape of its argument, {phi.shape}, but gave {values.shape}"
-        )
-    return np.full(phi.shape, values)
+    """F, dF or d2F as an array like φ."""
+    return _checks.result(name, getattr(potential, name), phi)
 
 
 def checked_domain(domain: Any) -> Interval | None:
