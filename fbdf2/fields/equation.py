@@ -50,14 +50,10 @@ class FieldEquation(Equation[Trial]):
         start_columns(self.log, t=0, tau=0, iterations=0)
         start_columns(self.log, **{name: f.mean * space.volume for name, f in masses.items()})
         self._masses, self._crawl = list(masses), CrawlWatch(self.levels)
-        self.watches = [self._crawl, *dynamics.watches(fields)]
-        self.theorem, self.limits = Theorem(self.alpha, dynamics.growth), []
-        self._law = dynamics.law(setup, fields, self.log)
-        if self._law:
-            self.theorem, self.limits = self._law.theorem, [*self._law.limits]
-            self.watches.insert(0, self._law)
-        if self.forced:
-            self.limits.append(self._meet_all_forcing)
+        self._law = law = dynamics.law(setup, fields, self.log)
+        self.watches = [*filter(None, [law]), self._crawl, *dynamics.watches(fields)]
+        self.theorem = law.theorem if law else Theorem(self.alpha, dynamics.growth)
+        self.limits = [self._meet_all_forcing] if self.forced else []
 
     def attempt(self, proposal: Proposal) -> Trial:
         space, t, steps = self.space, proposal.t, []

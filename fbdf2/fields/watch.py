@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
-from fbdf2.fractional.control.limits import Limit
 from fbdf2.fractional.theorems import Theorem
 
 
@@ -22,13 +21,12 @@ class Watch(ABC):
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         """Look at the step that the fields have just taken."""
 
-    @abstractmethod
     def complaint(self, *, last: bool, endless: bool) -> str | None:
         """What to warn of now. An `endless` run does not know which step will be its last."""
+        return None
 
 
 class Law(Watch):
     """An energy and its certificate. It adds their columns to the log."""
 
     theorem: Theorem
-    limits: Sequence[Limit] = ()

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbdf2.fields.log import Columns, start_columns
-from fbdf2.fractional.control.limits import Room
-from fbdf2.fractional.theorems import Theorem, last_true
+from fbdf2.fractional.theorems import Theorem
 
 
 class Certificate:
@@ -91,18 +90,6 @@ class Certificate:
         if n == 1:
             log["certified"][0] = holds
         return holds
-
-    def limit_growth(self, room: Room) -> None:
-        """Ẽ grows with the next ratio, which may be only as large as the fall of Ẽ pays for."""
-        log, state, local = self._log, self.state, self._theorem.local_energy
-        if len(log["tau"]) < 3 or math.isinf(room.longest):
-            return
-        tau, square, wanted = log["tau"][-1], state["square"], room.longest / log["tau"][-1]
-        spare = log["modified_energy"][-2] + log["work"][-1] - state["nonlocal_energy"]
-        if local(tau, wanted, square) > spare >= local(tau, 1.0, square):
-            room.longest = (
-                0.99 * last_true(lambda r: local(tau, r, square) <= spare, 1, wanted) * tau
-            )
 
     def complaint(self, last: bool, endless: bool) -> str | None:
         """What to warn of. A measured rise waits for the `last` step, to report the largest."""

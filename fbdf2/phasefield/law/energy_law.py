@@ -34,9 +34,6 @@ class EnergyAlone(Law):
         for name in ("modified_energy", "certified", "allowance", "work"):
             self._log[name].append(self._log[name][0])
 
-    def complaint(self, *, last: bool, endless: bool) -> str | None:
-        return None
-
 
 class EnergyLaw(EnergyAlone):
     """Finds the modified energy, the allowance and the work, and has them certified."""
@@ -51,7 +48,6 @@ class EnergyLaw(EnergyAlone):
         self._certificate = Certificate(log, self.theorem, by_theorem)
         self.state = self._certificate.state
         self.state["cutoff"] = field.history.cutoff
-        self.limits = [self._certificate.limit_growth] if certify == "measured" else []
         self._history_tol, self._is_wanted = setup.history_tol, certify is not False
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
