@@ -108,10 +108,6 @@ class Dynamics(ABC):
         """Whether every perturbation of a field in this range decays."""
         return False
 
-    def pull(self, mean: float) -> float:
-        """How far the mean of a flat field is about to move."""
-        return math.inf
-
     def respond(self, source: Array, rate: float, extremes: Extremes, out: Array) -> None:
         """Set `out` to the change that a source's spectrum makes in a step whose B₀ is `rate`."""
         np.divide(source, rate, out=out)

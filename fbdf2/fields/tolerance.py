@@ -46,7 +46,6 @@ class Tolerance:
         self.state = {
             "pattern": 0.0,  # the root mean square allowed in the error of φ − mean
             "first_mean": field.mean,
-            "pull": dynamics.pull(field.mean),
             "peak_deviation": 0.0,
             "peak_travel": 0.0,  # of the mean
             "forced_mean": 0.0,
@@ -73,7 +72,7 @@ class Tolerance:
         """The errors allowed in the pattern and in the mean of a step to this level."""
         state = self.state
         pattern = max(state["pattern"], self._atol + self.rtol * deviation)
-        scale = min(abs(mean), max(abs(mean - state["first_mean"]), state["pull"]))
+        scale = min(abs(mean), abs(mean - state["first_mean"]))
         scale = max(scale, self._negligible * state["peak_travel"], state["forced_mean"])
         return pattern, pattern + self.rtol * scale
 

@@ -62,7 +62,6 @@ def _from_version_1(header: Table, log: Log) -> Table:
         | {
             "pattern": header["steps"].get("rtol", 0.0) * flow["deviation"] + math.ulp(1.0),
             "first_mean": float(means[0]),
-            "pull": math.inf,
             "peak_deviation": flow["deviation"],
         },
         "resolution": {

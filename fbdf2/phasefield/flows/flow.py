@@ -13,7 +13,6 @@ from fbdf2.fields.dynamics import Dynamics
 from fbdf2.fields.field import Field, Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.symbols import Symbols
-from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.space.space import Loan, Space
 
 if TYPE_CHECKING:
@@ -88,12 +87,6 @@ class Flow(Dynamics):
 
     def is_contracting(self, extremes: Extremes) -> bool:
         return self.symbols.convexity(0.0) + self.bulk.curvature_range(*extremes)[0] >= 0
-
-    def pull(self, mean: float) -> float:
-        potential, level = self.bulk.potential, np.array([mean])
-        slope, curvature = (abs(evaluate(potential, name, level).item()) for name in ("dF", "d2F"))
-        stiffness = max(curvature, -potential.min_curvature)
-        return slope / stiffness if stiffness else math.inf if slope else 0.0
 
     def respond(self, source: Array, rate: float, extremes: Extremes, out: Array) -> None:
         curvature = max(map(abs, self.bulk.curvature_range(*self.bulk.clip(extremes))))
