@@ -24,12 +24,10 @@ if TYPE_CHECKING:
 
 DEPTH = 8  # the most iterates that are mixed
 _LARGEST_RISE = 5.0  # of the residual in one iteration; beyond it the move is halved
-_DIVERGED = 100.0  # the residual over its least value so far
 # The iterations within which the residual must halve, where a shorter step is a way out or is not.
 _PATIENCE = {True: 30, False: 100}
 # Slow modes hide from the iterates: errors were up to 9 times what these showed (M = |1 + φ|/2).
 _SAFETY = 20.0
-_LEAST_CREST = 3.0  # what a residual's largest value is first taken to be, over its RMS
 _WALL_SHARE = 0.1  # the error allowed, over the distance to a wall of the domain
 
 
@@ -62,11 +60,7 @@ class Anderson(Solver):
         with Loan(space) as loan:
             parts = [_Iterates(step, dynamics, loan, self._weights) for step in steps]
             products: list[Sequence[float]] = []  # of each residual with itself and older ones
-            size, target, waited = (
-                math.inf,
-                math.inf,
-                0,
-            )  # the residual's RMS, and what it must beat
+            size, target, waited = math.inf, math.inf, 0  # the RMS residual, and its next goal
             bound, seen = math.inf, 1.0  # on the error over the residual: by symbols, by iterates
             while (waited := waited + 1) <= _PATIENCE[first.controlled]:
                 space.pairs += len(parts)
@@ -92,8 +86,6 @@ class Anderson(Solver):
                     return [part.level() for part in parts]
                 if size < target:
                     target, waited = size / 2, 0
-                if size > _DIVERGED * target:
-                    break
                 weights = mixing_weights(products)
                 for part in parts:
                     part.mix(weights)
@@ -118,7 +110,7 @@ class _Iterates:
         self._step, self._domain, self._loan, self._weights = step, dynamics.domain, loan, weights
         self._space = space = dynamics.space
         self._old, self._extremes = step.field.spectrum, step.field.extremes
-        self._crest = 1.0 if step.field.tolerance.root_mean_square else _LEAST_CREST
+        self._crest = 1.0  # the residual's largest value over its RMS, when last seen
         self.x, self.last_x, self.symbol, self.w, self._residual = (
             loan.spectrum() for _ in range(5)
         )

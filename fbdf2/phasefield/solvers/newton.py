@@ -27,7 +27,6 @@ _MOST_STAGNANT = 8  # such corrections that do not even halve
 _FRACTION_TO_BOUNDARY = 0.95
 _BLOCKED_LENGTH, _MOST_BLOCKED = 0.2, 3  # after so many steps that the domain cut so short
 _BARRIER_CUT, _LAST_BARRIER = 4.0, 0.01  # the latter as a share of the tolerance
-_FLATTENINGS = [4.0**-k for k in range(12, -1, -1)]
 _SETTLED_RETREAT = 0.1
 _FORCING = 0.01  # the relative accuracy of each linear solve
 
@@ -95,13 +94,8 @@ class Newton:
         Otherwise the points nearest a wall can block the moves of all others.
         """
         space, bulk = self._space, self._bulk
-        self._trial[:] = space.total(self._step.field.values) / space.points
-        space.to_spectrum(self._trial, self._correction)
-        self._correction -= self._old
-        if math.isinf(self._place(self._correction)):
-            self._place(self._w)
+        if not self._flatten():
             return
-        self._w[:] = self._correction
         strength = min(bulk.high - bulk.low, 2 * self._amplitude)
         while (strength := strength / _BARRIER_CUT) > _LAST_BARRIER * tol:
             with_barrier = self._with_barrier(strength)
@@ -151,16 +145,21 @@ class Newton:
             self._w[:] = self._correction
         elif math.isfinite(at_rest):
             self._place(self._w)
-        elif not (any(self._bulk.walls) and self._flatten_to_fit()):
+        elif not (any(self._bulk.walls) and self._flatten()):  # added mass may push through a wall
             raise self._outside_domain()
         self._amplitude = max(map(abs, space.extremes(self._phi)))
 
-    def _flatten_to_fit(self) -> bool:
-        """Added mass can push the old pattern through a wall. A flatter one may still fit."""
-        return any(
-            self._place(np.multiply(self._old, -share, out=self._w)) < math.inf
-            for share in _FLATTENINGS
-        )
+    def _flatten(self) -> bool:
+        """Go to the flat field of the step's mass, unless that lies outside the domain."""
+        space = self._space
+        self._trial[:] = space.total(self._step.field.values) / space.points
+        space.to_spectrum(self._trial, self._correction)
+        self._correction -= self._old
+        if fits := self._place(self._correction) < math.inf:
+            self._w[:] = self._correction
+        else:
+            self._place(self._w)
+        return fits
 
     def _place(self, w: Array) -> float:
         """Settle the modes without mobility, set φ = old + w, and return Q or else infinity."""
