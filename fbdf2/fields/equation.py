@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -60,7 +61,8 @@ class FieldEquation(Equation[Trial]):
         while self._unaccepted:
             level = self._unaccepted.pop()
             space.give_back(level.values, level.difference)
-        proposal.degree = proposal.degree or self.fields[0].history.stable_degree(t)
+        if not proposal.degree:
+            proposal = replace(proposal, degree=self.fields[0].history.stable_degree(t))
         for field in self.fields:
             B0 = field.history.split(t, proposal.degree)
             if field.source:

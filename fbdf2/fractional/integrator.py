@@ -35,9 +35,9 @@ class Integrator:
         while True:
             try:
                 trial = equation.attempt(proposal)
-                retry = controller.review(proposal, trial, t_end)
+                retry = controller.review(proposal, trial)
             except StepFailure as failure:
-                retry = None if failure.hopeless else controller.recover(proposal, t_end)
+                retry = None if failure.hopeless else controller.recover(proposal)
                 if retry is None:
                     start, t = equation.levels.t, proposal.t
                     advice = "" if failure.hopeless else controller.advice

@@ -7,19 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from fbdf2._errors import StepFailure
 from fbdf2._kernels import SolvedStep, stable_ratio
-from fbdf2.fractional.control.controller import (
-    CUT_AFTER_FAILURE,
-    NO_SHORTER_STEP,
-    Controller,
-    insist,
-    is_shorter,
-    land,
-    resolution,
-    warn_if_endless,
-)
+from fbdf2.fractional.control.controller import Adapting, resolution, warn_if_endless
 from fbdf2.fractional.control.jumps import Stops, find_jump
 from fbdf2.fractional.control.limits import (
-    GROW,
     LATEST_SETTLING,
     SHORTEST_FORCING,
     Room,
@@ -38,7 +28,7 @@ _FEW_STEPS = 100  # of the shortest length
 _MOST_BOUNDED_STEPS = 10**6
 
 
-class ErrorController(Controller):
+class ErrorController(Adapting):
     """Chooses the length and the degree of steps from the error of the predictor, within limits.
 
     The solution goes as (t − origin)ᵅ after the start and after each jump of the forcing. No
@@ -46,15 +36,13 @@ class ErrorController(Controller):
     So the tolerance is wider in that proportion until the run has lasted a `settling` time.
     """
 
-    advice = NO_SHORTER_STEP
-
     def __init__(self, equation: Equation[Any], steps: "Adaptive") -> None:
         super().__init__(equation)
         self.steps, self._t0 = steps, self.levels.t
         self._accurate_at: Sequence[float] = ()
         self._bounds = equation.theorem if steps.certify is True else Theorem(equation.alpha)
         self._longest = min(steps.tau_max or math.inf, self._bounds.longest_step())
-        self._limits, self._room = [*equation.limits], Room(math.inf, math.inf)
+        self._limits, self._t_end = [*equation.limits], math.inf
         if self._longest < math.inf:
             self._limits.append(at_most(self._longest))
         if steps.certify != "measured" and equation.theorem.min_ratio > 0:
@@ -96,16 +84,16 @@ class ErrorController(Controller):
         self._accurate_at = times
 
     def propose(self, t_end: float) -> Proposal:
-        levels, state = self.levels, self.state
+        levels, state, self._t_end = self.levels, self.state, t_end
         if forced := self.equation.forced:
             self.equation.look_ahead(t_end)
         if levels.steps == 0 or (forced and self._at_jump()):
-            return self._start_afresh(t_end)
+            return self._start_afresh()
         degree = state["degree"]
-        room = self._find_room(stable_ratio(degree) * (levels.t - levels.times[1]), t_end)
+        room = self._find_room(stable_ratio(degree) * (levels.t - levels.times[1]))
         return self._step_of(state["wanted"], degree, room.shortest)
 
-    def review(self, proposal: Proposal, trial: Any, t_end: float) -> Proposal | None:
+    def review(self, proposal: Proposal, trial: Any) -> Proposal | None:
         levels, state, t, degree = self.levels, self.state, proposal.t, proposal.degree
         # The first steps lack the levels for their own degree's predictor, and meet a lower one.
         is_early = levels.smooth <= degree
@@ -120,52 +108,28 @@ class ErrorController(Controller):
             self.findings = {"wanted": t - levels.t}
             if error <= 1:
                 return None
-            return self._retry(
-                proposal, trial, error, proposal.degree, min(0.5 / error, 0.5), t_end
-            )
+            return self._retry(proposal, trial, error, proposal.degree, min(0.5 / error, 0.5))
         step = SolvedStep(t, degree, levels.times, degrees.start, errors, fading)
         self.findings = step.plan(state["unit_step"])
-        return (
-            self._retry(proposal, trial, step.error, *step.retry(), t_end)
-            if step.error > 1
-            else None
-        )
+        return self._retry(proposal, trial, step.error, *step.retry()) if step.error > 1 else None
 
-    def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
-        # Leaving the window costs the certificate, but giving up would cost the run.
-        return (
-            self._stop_at_jump(proposal, t_end)
-            or self._shorten(proposal, CUT_AFTER_FAILURE, self._room.shortest)
-            or self._shorten(proposal, CUT_AFTER_FAILURE)
-            or insist(proposal)
-        )
+    def recover(self, proposal: Proposal) -> Proposal | None:
+        return self._stop_at_jump(proposal) or super().recover(proposal)
 
-    def _find_room(self, longest: float, t_end: float) -> Room:
-        self._room = room = Room(longest, t_end)
+    def _find_room(self, longest: float) -> Room:
+        self.room = room = Room(longest, self._t_end)
         for limit in self._limits:
             limit(room)
         return room
 
-    def _step_of(self, tau: float, degree: int, shortest: float = 0.0) -> Proposal:
-        """A step of about this length that leaves no sliver before the end of its room."""
-        t, room = self.levels.t, self._room
-        shortest = max(shortest, resolution(t))
-        level = land(t, t + max(min(tau, room.longest), shortest), shortest, room.end)
-        return Proposal(level, min(level, room.last_forcing), degree, GROW)
-
-    def _shorten(self, proposal: Proposal, factor: float, shortest: float = 0.0) -> Proposal | None:
-        t = self.levels.t
-        retry = self._step_of(factor * (proposal.t - t), proposal.degree, shortest)
-        return retry if is_shorter(t, retry.t, proposal.t) else None
-
     def _retry(
-        self, proposal: Proposal, trial: Any, error: float, degree: int, share: float, t_end: float
+        self, proposal: Proposal, trial: Any, error: float, degree: int, share: float
     ) -> Proposal | None:
         """A step to replace one whose error is too large, or None to accept it after all."""
-        if error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal, t_end)):
+        if error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal)):
             return retry
         proposal = Proposal(proposal.t, proposal.forcing_time, degree)
-        retry = self._shorten(proposal, share, self._room.shortest)
+        retry = self._shorten(proposal, share, self.room.shortest)
         if retry or error <= _MOST_FOR_A_RATIO or (retry := self._shorten(proposal, share)):
             return retry
         # Not even the shortest step follows the solution. Just after a corner, or if the solution
@@ -175,7 +139,7 @@ class ErrorController(Controller):
         if t - state["origin"] < few or self.equation.may_jump(trial):
             return None
         if state["unit_step"] > few:  # steps shrink towards a blow-up, but a kink comes unannounced
-            return self._start_afresh(t_end)
+            return self._start_afresh()
         raise StepFailure(
             f"its error is {error:.3g} times the tolerance (the residual of the predictor), and "
             "floating point allows no shorter step. The solution may blow up there",
@@ -186,7 +150,7 @@ class ErrorController(Controller):
         if (jump := self.state["jump"]) is not None and jump < (end := room.end):
             room.end, room.last_forcing = (jump if jump + resolution(jump) < end else end), jump
 
-    def _stop_at_jump(self, proposal: Proposal, t_end: float) -> Proposal | None:
+    def _stop_at_jump(self, proposal: Proposal) -> Proposal | None:
         """The step up to a jump of the forcing within this one, if there is such a jump."""
         t = self.levels.t
         early = t + resolution(t) / 2 if self.levels.smooth == 1 else t
@@ -194,9 +158,9 @@ class ErrorController(Controller):
         if jump is None or jump == self.state["jump"]:
             return None
         if jump < t + resolution(t):  # starting afresh twice would repeat this very step
-            return self._start_afresh(t_end) if self.levels.smooth > 1 else None
+            return self._start_afresh() if self.levels.smooth > 1 else None
         self.state["jump"] = jump
-        self._up_to_jump(self._room)
+        self._up_to_jump(self.room)
         return self._step_of(proposal.t - t, proposal.degree)
 
     def _at_jump(self) -> bool:
@@ -205,15 +169,17 @@ class ErrorController(Controller):
             return True
         return self._stops is not None and self._stops.has_jump()
 
-    def _start_afresh(self, t_end: float) -> Proposal:
+    def _start_afresh(self) -> Proposal:
         """The first step after the start or a jump."""
         t, steps, accurate_at = self.levels.t, self.steps, self._accurate_at
         self.state["jump"] = None
-        room = self._find_room(math.inf, t_end)
+        room = self._find_room(math.inf)
         room.longest, in_view = min(room.longest, self._bounds.longest_step(ratio=0)), room.end - t
         if self.levels.steps:
             self.equation.restart()
-            in_view = min(in_view, SHORTEST_FORCING * (t_end - self._t0))  # a pulse may begin here
+            in_view = min(
+                in_view, SHORTEST_FORCING * (self._t_end - self._t0)
+            )  # a pulse may begin here
         wanted = accurate_at[i] if (i := bisect(accurate_at, t)) < len(accurate_at) else math.inf
         tau, settling = self.equation.initial_layer(in_view, wanted - t)
         # Errors of the shortest steps that floating point allows must have room to fade.

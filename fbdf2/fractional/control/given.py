@@ -9,16 +9,13 @@ from typing import TYPE_CHECKING, Any
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
 from fbdf2.fractional.control.controller import (
-    CUT_AFTER_FAILURE,
-    NO_SHORTER_STEP,
+    Adapting,
     Controller,
-    insist,
-    is_shorter,
     land,
     resolution,
     warn_if_endless,
 )
-from fbdf2.fractional.control.limits import GROW, SHRINK
+from fbdf2.fractional.control.limits import GROW, SHRINK, Room
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.theorems import last_true
 
@@ -37,10 +34,7 @@ class MeshController(Controller):
 
     def __init__(self, equation: Equation[Any], levels: Array, *, insists: bool) -> None:
         super().__init__(equation)
-        self._mesh, self._insists = array("d", levels.tobytes()), insists
-
-    def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
-        return insist(proposal) if self._insists else None
+        self._mesh, self.insists = array("d", levels.tobytes()), insists
 
     def check(self, t_end: float) -> None:
         if t_end > (last := self._mesh[-1]) + 4 * math.ulp(last):
@@ -101,10 +95,8 @@ class UniformController(Controller):
         return Proposal(level, level, next_ratio=(following - level) / (level - t))
 
 
-class RateController(Controller):
+class RateController(Adapting):
     """The paper's rule, which gives way to the hypotheses of the energy theorem."""
-
-    advice = NO_SHORTER_STEP
 
     def __init__(self, equation: Equation[Any], steps: "RateAdaptive") -> None:
         super().__init__(equation)
@@ -115,39 +107,24 @@ class RateController(Controller):
         bound = self._theorem.longest_step()
         self._longest = bound if bound >= steps.tau_min else math.inf
         self._shrink = SHRINK if theorem.exists else 0.0
-        self._most_ratio = self._theorem.fastest_growth
 
     def propose(self, t_end: float) -> Proposal:
         steps, t, last = self._steps, self.levels.t, self.levels.tau()
+        most_ratio = self._theorem.fastest_growth
+        self.room = Room(math.inf, t_end, self._shrink * last, next_ratio=most_ratio)
         if (given := _next_given(self._start, t)) is not None:
-            return self._step_to(land(t, given, SHRINK * last, t_end))
+            following = _next_given(self._start, level := land(t, given, SHRINK * last, t_end))
+            return Proposal(
+                level, level, 0, (following - level) / (level - t) if following else most_ratio
+            )
         if last == 0:
-            return self._step_of(steps.tau_min, 0.0, t_end)
+            return self._step_of(steps.tau_min, 0)
         slowing = math.hypot(1, math.sqrt(steps.eta) * self.equation.rate())
         ratio = min(max(steps.tau_min, steps.tau_max / slowing), self._longest) / last
-        ratio = min(ratio, self._most_ratio)
+        ratio = min(ratio, most_ratio)
         if ratio > GROW and not self._allows(ratio):
             ratio = 0.999 * last_true(self._allows, GROW, ratio)
-        return self._step_of(ratio * last, self._shrink * last, t_end)
-
-    def recover(self, proposal: Proposal, t_end: float) -> Proposal | None:
-        # Leaving the window costs the certificate, but giving up would cost the run.
-        t = self.levels.t
-        for shortest in (self._shrink * self.levels.tau(), 0.0):
-            retry = self._step_of(CUT_AFTER_FAILURE * (proposal.t - t), shortest, t_end)
-            if is_shorter(t, retry.t, proposal.t):
-                return retry
-        return insist(proposal)
-
-    def _step_of(self, tau: float, shortest: float, t_end: float) -> Proposal:
-        t = self.levels.t
-        shortest = max(shortest, resolution(t))
-        return self._step_to(land(t, t + max(tau, shortest), shortest, t_end))
-
-    def _step_to(self, level: float) -> Proposal:
-        given = _next_given(self._start, level)
-        ratio = (given - level) / (level - self.levels.t) if given else self._most_ratio
-        return Proposal(level, level, next_ratio=ratio)
+        return self._step_of(ratio * last, 0, self.room.shortest)
 
     def _allows(self, ratio: float) -> bool:
         """Whether this ratio keeps the last step certified, and lets the next one be."""

@@ -22,6 +22,7 @@ class Room:
     end: float  # a time that steps must land on: that of the run, a stop or a jump
     shortest: float = 0.0  # unless its error forbids that
     last_forcing: float = math.inf  # the latest time at which the forcing may be read
+    next_ratio: float = GROW  # the largest that may follow
 
 
 Limit: TypeAlias = Callable[[Room], None]
