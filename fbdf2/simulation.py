@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -118,12 +117,11 @@ class Simulation:
         if _checks.finite("t_end", t_end) != self.t:
             t_end = _checks.end_time(t_end, self.t)
             self._run.check(t_end)
-            with _showing_progress(self._run, t_end, progress) as bar:
-                self._drive(t_end, bar)
+            self._drive(t_end, [], progress)
 
-    def _drive(self, t_end: float, observers: Sequence[Observer]) -> None:
+    def _drive(self, t_end: float, observers: Sequence[Observer], progress: bool = False) -> None:
         try:
-            self._run.advance(t_end, observers)
+            self._run.advance(t_end, observers, progress)
         except FAILURES as error:
             vars(error)["solution"] = self._solution([self.t], self.phi[np.newaxis])
             raise
@@ -235,26 +233,11 @@ def solve(
 
     save(0.0, run.field())
     snapshots = run.snapshots(wanted, t_end, save, lambda: fields[0])
-    with _showing_progress(run, t_end, progress) as bar:
-        try:
-            run.advance(t_end, [snapshots, *bar, *([call_back] if callback else [])])
-        except FAILURES as error:
-            if ranks.shares(error):
-                vars(error)["solution"] = result()
-            raise
+    try:
+        run.advance(t_end, [snapshots, call_back] if callback else [snapshots], progress)
+    except FAILURES as error:
+        if ranks.shares(error):
+            vars(error)["solution"] = result()
+        raise
     run.warn(run.levels.t)
     return result()
-
-
-@contextmanager
-def _showing_progress(run: Run, t_end: float, wanted: bool) -> Iterator[list[Observer]]:
-    if not wanted or layout(run.setup.grid).ranks.rank > 0:
-        yield []
-        return
-    from fbdf2._progress import Progress
-
-    bar = Progress(run.levels.t, t_end)
-    try:
-        yield [lambda: bar.update(*run.newest())]
-    finally:
-        bar.close()

@@ -1,18 +1,15 @@
 """Taking a run to its end, and keeping its folder up to date."""
 
 import sys
-from contextlib import ExitStack
 from time import monotonic
 
 import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import FAILURES
-from fbdf2._progress import Progress
 from fbdf2.cases.case import Case
 from fbdf2.cli import console
 from fbdf2.fields.run import Run
-from fbdf2.fractional.integrator import Observer
 from fbdf2.io import checkpoint, netcdf
 from fbdf2.io.csv_table import write_csv
 from fbdf2.io.run_folder import RunFolder, read_trajectory
@@ -75,14 +72,8 @@ class FolderWriter:
         if not self._saved:
             self._write_snapshot(0.0, run.field())
             self._write_checkpoint()
-        observers: list[Observer] = [snapshots, self._heed_signals_and_clock]
-        with ExitStack() as cleanup:
-            if self._speaks:
-                progress = Progress(run.levels.t, t_end)
-                cleanup.callback(progress.close)
-                observers.append(lambda: progress.update(*run.newest()))
-            if not self._heed_signals_and_clock():
-                run.advance(t_end, observers)
+        if not self._heed_signals_and_clock():
+            run.advance(t_end, [snapshots, self._heed_signals_and_clock], self._speaks)
         if self._saved[-1] < run.levels.t == t_end:
             self._write_snapshot(t_end, run.field())
 

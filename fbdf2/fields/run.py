@@ -36,9 +36,10 @@ class Run:
         """Refuse an end that the steps cannot reach."""
         self.integrator.controller.check(t_end)
 
-    def advance(self, t_end: float, observers: Sequence[Observer] = ()) -> None:
+    def advance(self, t_end: float, observers: Sequence[Observer], progress: bool = False) -> None:
+        status = self._newest if progress and self._layout.ranks.rank == 0 else None
         with self._layout.ranks.guard():
-            self.integrator.run(t_end, [partial(self.warn, t_end), *observers])
+            self.integrator.run(t_end, [partial(self.warn, t_end), *observers], status)
 
     def warn(self, t_end: float) -> None:
         """Give the warnings that are due. At t_end none waits for a later step."""
@@ -77,8 +78,7 @@ class Run:
         """This process's block of a field's newest level, which must not be changed or kept."""
         return self.equation.fields[index].values.reshape(self._layout.block.shape)
 
-    def newest(self) -> tuple[float, ...]:
-        """The time, the step and any energy."""
+    def _newest(self) -> tuple[float, ...]:
         log = self.equation.log
         return tuple(log[name][-1] for name in ("t", "tau", "energy") if name in log)
 

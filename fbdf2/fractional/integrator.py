@@ -1,7 +1,7 @@
 """The one time loop."""
 
-import math
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import TypeAlias
 
 from fbdf2._errors import ConvergenceError, StepFailure
@@ -10,6 +10,8 @@ from fbdf2.fractional.control.controller import Controller
 
 # Called after every accepted step. It stops the run by returning True.
 Observer: TypeAlias = Callable[[], bool | None]
+# The time, the step and any energy, if the progress is to be shown.
+Status: TypeAlias = Callable[[], Sequence[float]] | None
 
 
 class Integrator:
@@ -20,10 +22,15 @@ class Integrator:
         self.state = {"rejected": 0}
         self._interrupts = Interrupts()
 
-    def run(self, t_end: float = math.inf, observers: Sequence[Observer] = ()) -> None:
+    def run(self, t_end: float, observers: Sequence[Observer] = (), status: Status = None) -> None:
         """Step on to t_end, or until an observer stops the run. All observers see every step."""
         levels, stop = self.equation.levels, False
-        with self._interrupts.watching():
+        with self._interrupts.watching(), ExitStack() as stack:
+            if status:
+                from fbdf2._progress import Progress  # tqdm is slow to import
+
+                stack.callback((progress := Progress(levels.t, t_end)).close)
+                observers = [*observers, lambda: progress.update(*status())]
             while levels.t < t_end and not stop:
                 self._step(t_end)
                 for observer in observers:

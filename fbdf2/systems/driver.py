@@ -1,13 +1,11 @@
 """One run of a system, with the observers that keep its results."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import Any, cast
 
 import numpy as np
 
 from fbdf2._errors import ConvergenceError
-from fbdf2._progress import Progress
 from fbdf2.fractional.control.steps import Steps
 from fbdf2.fractional.equation import Equation
 from fbdf2.fractional.integrator import Integrator, Observer
@@ -49,17 +47,16 @@ class Run:
             observers += [self._finder, lambda: bool(self._early_event(accurate_at))]
         if self._formula.degree > 2 and not self._steps._is_accurate:
             observers.append(StabilityWatch(system))
-        with ExitStack() as stack:
-            if progress:
-                stack.callback((bar := Progress(t0, t_end)).close)
-                observers.append(lambda: bar.update(system.levels.t, system.levels.tau()))
-            try:
-                integrator.run(t_end, observers)
-            except ConvergenceError as error:
-                if problem.has_high_index:
-                    error.args = (f"{error} The likely cause is that {HIGH_INDEX}.",)
-                error.solution = self._solution()
-                raise
+        levels = system.levels
+        try:
+            integrator.run(
+                t_end, observers, (lambda: (levels.t, levels.tau())) if progress else None
+            )
+        except ConvergenceError as error:
+            if problem.has_high_index:
+                error.args = (f"{error} The likely cause is that {HIGH_INDEX}.",)
+            error.solution = self._solution()
+            raise
         sooner = self._early_event(accurate_at)
         return self.solve(progress, sooner) if sooner else self._solution()
 
