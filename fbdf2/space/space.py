@@ -121,8 +121,6 @@ class Space:
 class Loan:
     """Work arrays that go back to their space at the end of a `with` block."""
 
-    __slots__ = ("_arrays", "_space")
-
     def __init__(self, space: Space) -> None:
         self._space = space
         self._arrays: dict[int, Array] = {}
@@ -134,14 +132,10 @@ class Loan:
         self._space.give_back(*self._arrays.values())
 
     def field(self) -> Array:
-        array = self._space.take_fields(1)[0]
-        self._arrays[id(array)] = array
-        return array
+        return self.adopt(*self._space.take_fields(1))
 
     def spectrum(self) -> Array:
-        array = self._space.take_spectrum()
-        self._arrays[id(array)] = array
-        return array
+        return self.adopt(self._space.take_spectrum())
 
     def adopt(self, array: Array) -> Array:
         """Give back this array too, which was taken elsewhere."""

@@ -142,7 +142,8 @@ class ErrorController(Adapting):
             return self._start_afresh()
         raise StepFailure(
             f"its error is {error:.3g} times the tolerance (the residual of the predictor), and "
-            "floating point allows no shorter step. The solution may blow up there",
+            "floating point allows no shorter step. The solution may blow up there, or the "
+            "equation may be noisy",
             hopeless=True,
         )
 
@@ -177,9 +178,8 @@ class ErrorController(Adapting):
         room.longest, in_view = min(room.longest, self._bounds.longest_step(ratio=0)), room.end - t
         if self.levels.steps:
             self.equation.restart()
-            in_view = min(
-                in_view, SHORTEST_FORCING * (self._t_end - self._t0)
-            )  # a pulse may begin here
+            # A pulse may begin here.
+            in_view = min(in_view, SHORTEST_FORCING * (self._t_end - self._t0))
         wanted = accurate_at[i] if (i := bisect(accurate_at, t)) < len(accurate_at) else math.inf
         tau, settling = self.equation.initial_layer(in_view, wanted - t)
         # Errors of the shortest steps that floating point allows must have room to fade.

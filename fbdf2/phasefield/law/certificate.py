@@ -10,9 +10,9 @@ from fbdf2.fractional.theorems import Theorem
 
 
 class Certificate:
-    """Owns the log's columns `energy`, `modified_energy`, `certified`, `allowance` and `work`.
+    """Fills in the log's columns `modified_energy` and `certified`.
 
-    A step is certified if these very columns keep the law. With `by_theorem` it must also meet the
+    A step is certified if the log itself shows the law. With `by_theorem` it must also meet the
     hypotheses of the method's theorem. Ẽ depends on the ratio of the next step, so the newest row
     assumes the ratio 1 and is judged again when a step follows.
     """
@@ -31,18 +31,8 @@ class Certificate:
             "first_uncertified": None,  # among the rows that are final
         }
 
-    def record(
-        self,
-        *,
-        is_smooth: bool,
-        energy: float,
-        nonlocal_energy: float,
-        square: float,
-        next_ratio: float,
-        allowance: float,
-        work: float,
-    ) -> None:
-        """Add the row of a step whose length is in the log already."""
+    def record(self, is_smooth: bool, extra: float, square: float, next_ratio: float) -> None:
+        """Judge the newest row, whose Ẽ is E, the `extra` energy and the local part of 𝒢."""
         log, state, tau = self._log, self.state, self._log["tau"]
         n = len(tau) - 1
         ratio = tau[n] / tau[n - 1] if n > 1 else 0.0
@@ -52,15 +42,9 @@ class Certificate:
             ratio *= is_smooth
             if ratio < self._theorem.min_ratio and self._theorem.alpha < 1:
                 state["monotone"] = False
-        state.update(
-            nonlocal_energy=nonlocal_energy, square=square, ratio=ratio, next_ratio=next_ratio
-        )
-        state["budget"] = allowance + work
-        log["energy"].append(energy)
-        log["allowance"].append(allowance)
-        log["work"].append(work)
-        log["modified_energy"].append(math.nan)
-        log["certified"].append(False)
+        state.update(square=square, ratio=ratio, next_ratio=next_ratio)
+        state["nonlocal_energy"] = log["energy"][n] + extra
+        state["budget"] = log["allowance"][n] + log["work"][n]
         self._judge(n, 1.0)
 
     def _judge(self, n: int, next_ratio: float) -> bool:

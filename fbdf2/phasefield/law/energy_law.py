@@ -15,6 +15,8 @@ from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.certificate import Certificate
 from fbdf2.space.space import Loan
 
+_COLUMNS = ("energy", "modified_energy", "certified", "allowance", "work")
+
 
 class EnergyAlone(Law):
     """Logs the energy of a flow for which no discrete law is known."""
@@ -31,7 +33,7 @@ class EnergyAlone(Law):
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         self._log["energy"].append(self._flow.energy(self._field))
-        for name in ("modified_energy", "certified", "allowance", "work"):
+        for name in _COLUMNS[1:]:
             self._log[name].append(self._log[name][0])
 
 
@@ -40,10 +42,8 @@ class EnergyLaw(EnergyAlone):
 
     def __init__(self, flow: Flow, setup: Setup, field: Field, log: Columns) -> None:
         super().__init__(flow, setup, field, log)
-        self.theorem, certify = (
-            setup.formula.theorem(field.alpha, flow.growth),
-            setup.steps._certify,
-        )
+        self.theorem = setup.formula.theorem(field.alpha, flow.growth)
+        certify = setup.steps._certify
         by_theorem = self.theorem.exists and certify != "measured"
         self._certificate = Certificate(log, self.theorem, by_theorem)
         self.state = self._certificate.state
@@ -52,20 +52,16 @@ class EnergyLaw(EnergyAlone):
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         flow, field, (level,) = self._flow, self._field, levels
-        energy = flow.energy(field)
+        log, energy = self._log, flow.energy(field)
         allowance = ROUNDING * (abs(energy) + abs(field.Y)) + flow.uncertainty(field, level.tol)
         if field.history.cutoff != self.state["cutoff"]:  # the history has moved its exponentials
             self.state["cutoff"] = field.history.cutoff
             allowance += self._history_tol * abs(field.Y)
-        self._certificate.record(
-            is_smooth=field.levels.smooth > 2,
-            energy=energy,
-            nonlocal_energy=energy + field.Y / 2 + level.extra_energy,
-            square=field.square,
-            next_ratio=level.proved_ratio,
-            allowance=allowance,
-            work=self._work(level.difference) + level.extra_work if field.source else 0.0,
-        )
+        work = self._work(level.difference) + level.extra_work if field.source else 0.0
+        for name, value in zip(_COLUMNS, (energy, math.nan, False, allowance, work), strict=True):
+            log[name].append(value)
+        extra = field.Y / 2 + level.extra_energy
+        self._certificate.record(field.levels.smooth > 2, extra, field.square, level.proved_ratio)
         self.troubled = self.state["first_uncertified"] is not None
 
     def _work(self, w: Array) -> float:
