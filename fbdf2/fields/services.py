@@ -35,12 +35,10 @@ def rerun(
     times: Sequence[float],
     *,
     method: str,
-    tol: float | None = None,
-    history_tol: float | None = None,
     threads: int = 1,
 ) -> Iterator[Array]:
     """The fields at `times` of a run over levels that are known to be accurate. It never warns."""
-    setup = Setup.checked(model, grid, AccurateMesh(levels), tol, history_tol, threads, method)
+    setup = Setup.checked(model, grid, AccurateMesh(levels), None, None, threads, method)
     setup.require_memory()
     run, t_end = Run(setup, setup.initial_field(phi0), quiet=True), float(levels[-1])
     ready: deque[Array] = deque()

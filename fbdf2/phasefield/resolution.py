@@ -32,28 +32,23 @@ def tail_shares(fields: Iterable[Array], grid: Grid, by_slope: bool) -> Array:
     spectrum, tail = space.take_spectrum(), in_tail(grid, space.transform.block)
     for field in fields:
         space.to_spectrum(field := np.ravel(field), spectrum)
-        mean, deviation = space.mean_and_deviation(field)
-        if by_slope:
-            mean, deviation = _take_slope(space, spectrum, mean, deviation)
-        shares.append(_share(space.inner(weights, spectrum * tail, spectrum), mean, deviation))
+        size = _size(space, spectrum, *space.mean_and_deviation(field), by_slope)
+        shares.append(math.sqrt(space.inner(weights, spectrum * tail, spectrum)) / size)
     return np.array(shares)
 
 
-def _take_slope(
-    space: Space, spectrum: Array, mean: float, deviation: float
-) -> tuple[float, float]:
-    """Multiply a spectrum by |k|, and return the mean and the deviation scaled to match.
+def _size(space: Space, spectrum: Array, mean: float, deviation: float, by_slope: bool) -> float:
+    """What a tail is compared with. `by_slope` also multiplies the spectrum by |k|.
 
     A film's energy depends on its slope, which is far less smooth than its height.
     """
-    block = space.transform.block
-    spectrum *= np.sqrt(squared_wavenumbers(space.grid, block))
-    square = space.inner(parseval_weights(space.grid, block), spectrum, spectrum) / space.volume
-    return (mean / deviation * math.sqrt(square), math.sqrt(square)) if deviation else (mean, 0.0)
-
-
-def _share(mean_square: float, mean: float, deviation: float) -> float:
-    return math.sqrt(mean_square) / deviation if deviation > _FLAT * abs(mean) else 0.0
+    if not deviation > _FLAT * abs(mean):
+        return math.inf
+    if not by_slope:
+        return deviation
+    spectrum *= np.sqrt(squared_wavenumbers(space.grid, block := space.transform.block))
+    weights = parseval_weights(space.grid, block)
+    return math.sqrt(space.inner(weights, spectrum, spectrum) / space.volume)
 
 
 class ResolutionWatch(Watch):
@@ -88,14 +83,13 @@ class ResolutionWatch(Watch):
             tail = np.multiply(spectrum, self._tail, out=loan.spectrum())
             linear_decay = space.inner(symbols.stiffness, tail, tail)
             fading = -symbols.inner(tail, derivative) > _FADING * linear_decay
-            if self._by_slope:
-                spectrum = np.positive(spectrum, out=loan.spectrum())
-                mean, deviation = _take_slope(space, spectrum, mean, deviation)
-                np.multiply(spectrum, self._tail, out=tail)
+            spectrum = np.positive(spectrum, out=loan.spectrum()) if self._by_slope else spectrum
+            size = _size(space, spectrum, mean, deviation, self._by_slope)
+            np.multiply(spectrum, self._tail, out=tail)
             tail *= symbols.mobility  # which turns the energy's norm into Parseval's
 
             def share_of(part: Array) -> float:
-                return _share(symbols.inner(part, spectrum) / space.volume, mean, deviation)
+                return math.sqrt(symbols.inner(part, spectrum) / space.volume) / size
 
             share, at_start = share_of(tail), t <= state["start_lasts"]
             if at_start and fading and share > TOO_COARSE:

@@ -23,17 +23,4 @@ class Implicit(Solver):
         if isinstance(found := by_fixed_point(flow, step), Level):
             return [found]
         with Loan(flow.space) as loan:
-            loan.adopt(found)
-            if step.controlled and not step.field.inertia and (level := _at_rest(flow, step)):
-                return [level]
-            return [Newton(flow, step, loan, self.state).solve(found)]
-
-
-def _at_rest(flow: Flow, step: Step) -> Level | None:
-    """The old level, if it solves the step exactly. An unstable equilibrium does, on any step."""
-    with Loan(flow.space) as loan:
-        phi, w = loan.field(), loan.spectrum()
-        phi[:], w[:] = step.field.values, 0
-        if flow.space.max(bool(flow.residual(step, phi, w, loan.spectrum()).any())):
-            return None
-        return Level(loan.keep(phi), loan.keep(w), step.field.extremes)
+            return [Newton(flow, step, loan, self.state).solve(loan.adopt(found))]

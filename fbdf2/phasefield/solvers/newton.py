@@ -54,12 +54,20 @@ class Newton:
         try:
             with np.errstate(all="ignore"):
                 self._start()
-                self._descend(tol := self._step.tolerance((0.0, self._amplitude)))
+                tol = self._step.tolerance((0.0, self._amplitude))
+                if not (self._step.controlled and self._is_at_rest()):
+                    self._descend(tol)
         except NotConvex:
             cause = "the step is so long that its equation may have several solutions"
             raise self._failure(cause) from None
         keep = self._loan.keep
         return Level(keep(self._phi), keep(self._w), self._space.extremes(self._phi), tol)
+
+    def _is_at_rest(self) -> bool:
+        """An unstable equilibrium solves any step exactly, however far that is from convex."""
+        return not self._step.field.inertia and not self._space.max(
+            bool(self._flow.residual(self._step, self._phi, self._w, self._residual).any())
+        )
 
     def _descend(self, tol: float) -> None:
         flow, walled, stagnant, blocked = self._flow, any(self._bulk.walls), 0, 0
@@ -135,44 +143,26 @@ class Newton:
         return StepFailure(f"{cause} (residual {self._size:.3g})", hopeless=hopeless)
 
     def _start(self) -> None:
-        """Start from the guess or the old level, whichever has the lower Q."""
-        space = self._space
-        space.to_spectrum(self._trial, self._correction)
-        self._correction -= self._old
-        self._w[:] = 0
-        at_rest = self._place(self._w)
-        if self._place(self._correction) < at_rest:
-            self._w[:] = self._correction
-        elif math.isfinite(at_rest):
-            self._place(self._w)
-        elif not (any(self._bulk.walls) and self._flatten()):  # added mass may push through a wall
+        """Start from the first of these that lies inside the potential's domain."""
+        # Added mass may push the old pattern through a wall, but not a flat field.
+        if not (
+            self._place(self._trial) or self._place(self._step.field.values) or self._flatten()
+        ):
             raise self._outside_domain()
-        self._amplitude = max(map(abs, space.extremes(self._phi)))
+        self._amplitude = max(map(abs, self._space.extremes(self._phi)))
 
     def _flatten(self) -> bool:
-        """Go to the flat field of the step's mass, unless that lies outside the domain."""
-        space = self._space
-        self._trial[:] = space.total(self._step.field.values) / space.points
-        space.to_spectrum(self._trial, self._correction)
-        self._correction -= self._old
-        if fits := self._place(self._correction) < math.inf:
-            self._w[:] = self._correction
-        else:
-            self._place(self._w)
-        return fits
+        self._trial[:] = self._step.field.mean
+        return any(self._bulk.walls) and self._place(self._trial)
 
-    def _place(self, w: Array) -> float:
-        """Settle the modes without mobility, set φ = old + w, and return Q or else infinity."""
-        step, space, symbols = self._step, self._space, self._symbols
-        np.divide(step.history_term, -step.B0, out=w, where=symbols.mobility == 0)
-        space.to_field([self._old, w], self._phi)
-        if not self._bulk.contains(space.extremes(self._phi)):
-            return math.inf
-        spectrum = np.add(self._old, w, out=self._residual)
-        energy = space.inner(symbols.stiffness, spectrum, spectrum) / 2
-        energy += space.cell * space.total(self._bulk.evaluate("F", self._phi, self._trial))
-        total = energy + (step.B0 / 2 * symbols.inner(w, w) + symbols.inner(w, step.history_term))
-        return total if math.isfinite(total) else math.inf
+    def _place(self, field: Array) -> bool:
+        """Go to this field with its immobile modes settled, if that lies inside the domain."""
+        step, space, w = self._step, self._space, self._correction
+        np.subtract(space.to_spectrum(field, w), self._old, out=w)
+        np.divide(step.history_term, -step.B0, out=w, where=self._symbols.mobility == 0)
+        if fits := self._bulk.contains(space.extremes(space.to_field([self._old, w], self._move))):
+            self._w[:], self._phi[:] = w, self._move
+        return fits
 
     def _linearise(self, flow: Flow) -> None:
         """Set the Jacobian at φ, the residual, and the preconditioned residual."""

@@ -1,5 +1,7 @@
 """What the two splittings without iteration share."""
 
+from itertools import compress
+
 import numpy as np
 
 from fbdf2._arrays import Array, Extremes
@@ -11,7 +13,6 @@ from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.phasefield.splittings.extrapolating import Extrapolating
 
-_OVERFLOWING = 1e100  # an F′ that ends beyond this has overflowed, and is not singular
 _DISTANCES = np.geomspace(1e-12, 1e12, 5001)
 _WELLS_ON_EACH_SIDE = 2
 _MARGIN = 0.25  # of the range of the wells and the initial field, added at each end
@@ -25,10 +26,7 @@ class LinearSplitting(Extrapolating):
     def __init__(self, flow: Flow, setup: Setup, field: Field) -> None:
         super().__init__(flow, setup, field)
         bulk = self.bulk
-        ends = (bulk.low, bulk.high)
-        inside, on_end = (abs(self.sample("dF", np.array(x))) for x in (bulk.clip(ends), ends))
-        is_singular = np.isfinite(ends) & (inside < _OVERFLOWING) & ~np.isfinite(on_end)
-        if (limits := np.array(ends)[is_singular]).size:
+        if limits := list(compress((bulk.low, bulk.high), bulk.walls)):
             raise ValueError(
                 f'method="{self.name}" cannot be used with {bulk.potential}. That potential ends '
                 f"at phi = {limits[-1]:g}, and this method cannot keep the field within that "
