@@ -1,4 +1,5 @@
 import pickle
+import runpy
 import shutil
 from copy import deepcopy
 from pathlib import Path
@@ -8,10 +9,13 @@ import numpy as np
 import pytest
 import xarray
 from reference import assert_same_run
+from scipy.io import loadmat
 
 import fbdf2
 
-VERSION_1, VERSION_2 = (Path(__file__).parent / f"version-{n}" for n in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = (Path(__file__).parent / f"version-{n}" for n in (1, 2, 3))
+METHODS = ["fbdf2", "l1", "fbdf5", "convex-splitting", "stabilised", "sav"]
+COLUMNS = "t tau energy modified_energy mass iterations certified allowance work"
 MODEL = fbdf2.CahnHilliard(0.5, 0.16, 0.2)
 GRID = fbdf2.Grid((12, 9), (6, 5), origin=(0, -1))
 COSINE = fbdf2.Potential(np.cos, lambda u: -np.sin(u), lambda u: -np.cos(u), min_curvature=-1)
@@ -174,9 +178,7 @@ def test_a_version_2_folder_resumes(command, no_pictures):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "method", ["fbdf2", "l1", "fbdf5", "convex-splitting", "stabilised", "sav"]
-)
+@pytest.mark.parametrize("method", METHODS)
 def test_version_2_adaptive_checkpoints_go_on(method):
     resumed = fbdf2.Simulation.load(VERSION_2 / f"{method}.h5")
     assert resumed.t == 1
@@ -184,6 +186,108 @@ def test_version_2_adaptive_checkpoints_go_on(method):
     fresh = fbdf2.solve(resumed.model, resumed.grid, np.cos, 3, method="fbdf4")
     np.testing.assert_allclose(resumed.phi, fresh.phi[-1], atol=3e-3)
     assert resumed.log.certified.all() and 2 in resumed.log.t
+
+
+def stored_log(path):
+    if path.suffix == ".csv":
+        table = np.genfromtxt(path, delimiter=",", names=True)
+        return {name: table[name] for name in table.dtype.names}
+    return dict((fbdf2.Simulation.load if path.suffix == ".h5" else fbdf2.load)(path).log)
+
+
+def assert_log_in_every_file(folder, log):
+    assert (log.allowance[1:] > 0).all() and (abs(log.work[1:]) > 0).all()
+    for name in ("solution.nc", "solution.mat", "log.csv", "checkpoint.h5"):
+        stored = stored_log(folder / name)
+        assert " ".join(stored) == COLUMNS, name
+        np.testing.assert_equal(stored, dict(log), err_msg=name)
+
+
+def test_version_3_files_open_whole():
+    """make_fixtures.py wrote them. They hold runs to t = 1, and never change."""
+    solution = fbdf2.load(VERSION_3 / "solution.nc")
+    assert_same_run(fbdf2.load(VERSION_3 / "solution.mat"), solution)
+    assert_log_in_every_file(VERSION_3, solution.log)
+    for path in [VERSION_3 / "solution.nc", *VERSION_3.glob("*.h5")]:
+        with h5py.File(path) as file:
+            assert file.attrs["format_version"] == 3
+
+    model = fbdf2.CahnHilliard(0.5, 0.16, 0.2, source=lambda t, x, y: 0.1 * t * np.sin(x / 2))
+    grid = fbdf2.Grid((8, 6), boundary=("dirichlet", "periodic"))
+    assert (solution.grid, solution.method, solution.t.tolist()) == (grid, "fbdf3", [0, 0.5, 1])
+    for one in (model, solution.model):
+        fresh = fbdf2.solve(
+            one, grid, grid.random(0.5, seed=0), 1, steps=0.05, method="fbdf3", save_at=[0.5]
+        )
+        np.testing.assert_allclose(solution.phi, fresh.phi, atol=1e-10)
+        for name in ("t", "tau", "energy", "modified_energy", "mass", "certified", "work"):
+            np.testing.assert_allclose(solution.log[name], fresh.log[name], atol=1e-9, err_msg=name)
+
+
+@pytest.mark.slow
+def test_a_version_3_folder_resumes(command, no_pictures):
+    shutil.copytree(VERSION_3, "old")
+    command("resume", "old", "--t-end", 2, "--quiet")
+    old = fbdf2.load("old")
+    fresh = fbdf2.solve(old.model, old.grid, old.phi[0], 2, steps=0.05, method="fbdf3")
+    assert old.t.tolist() == [0, 0.5, 1, 2]
+    np.testing.assert_allclose(old.phi[-1], fresh.phi[-1], atol=1e-10)
+    np.testing.assert_allclose(old.log.work, fresh.log.work, atol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", METHODS)
+def test_version_3_adaptive_checkpoints_go_on(method):
+    resumed = fbdf2.Simulation.load(VERSION_3 / f"{method}.h5")
+    assert resumed.t == 1 and resumed.log.work[-1] != 0
+    resumed.advance(3)
+    fresh = fbdf2.solve(resumed.model, resumed.grid, np.cos, 3, method="fbdf4")
+    np.testing.assert_allclose(resumed.phi, fresh.phi[-1], atol=3e-3)
+    assert resumed.log.certified.all() and 2 in resumed.log.t
+    assert np.isfinite([resumed.log.allowance, resumed.log.work]).all()
+
+
+def test_the_fixtures_are_not_overwritten_by_accident():
+    script = shutil.copy(VERSION_3.parent / "make_fixtures.py", ".")
+    Path("version-3").mkdir()
+    with pytest.raises(SystemExit, match="--force"):
+        runpy.run_path(script)["main"]([])
+    assert not any(Path("version-3").iterdir())
+
+
+@pytest.mark.slow
+def test_the_allowance_and_the_work_survive_every_format(command, no_pictures):
+    command("run", "case.toml", "--out", "run", "--set", "model.source=0.1*t*(1 + cos(x))")
+    stored = fbdf2.load("run")
+    stored.save("run/solution.mat")
+    log = fbdf2.solve(stored.model, stored.grid, stored.phi[0], 1).log
+    assert_log_in_every_file(Path("run"), log)
+    with xarray.open_dataset("run/solution.nc") as dataset:
+        assert dataset.log_columns == COLUMNS
+        for foreign in (dataset, loadmat("run/solution.mat")):
+            for name in ("allowance", "work"):
+                np.testing.assert_array_equal(np.ravel(foreign[name]), log[name])
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for old in (VERSION_1, VERSION_2) for path in sorted(old.glob("*.[hnm]*"))],
+    ids=lambda path: f"{path.parent.name}/{path.name}",
+)
+def test_old_files_have_no_allowance_and_no_work(path):
+    log = stored_log(path)
+    assert " ".join(log) == COLUMNS
+    unknown = np.full(log["t"].size, np.nan)
+    np.testing.assert_array_equal([log["allowance"], log["work"]], [unknown, unknown])
+
+
+def test_an_old_run_gains_the_allowance_and_the_work_where_it_goes_on():
+    resumed = fbdf2.Simulation.load(VERSION_2 / "fbdf2.h5")
+    resumed.advance(1.1)
+    resumed.save("state.h5")
+    log = stored_log(Path("state.h5"))
+    for name in ("allowance", "work"):
+        np.testing.assert_array_equal(np.isnan(log[name]), log["t"] <= 1)
 
 
 each_file = pytest.mark.parametrize(
