@@ -1,6 +1,7 @@
 """The source term of a field."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ class SourceTerm:
     def __init__(self, source: Callable[..., Any], space: Space) -> None:
         self._source, self._space = source, space
         self._coords, self._layout = space.grid.coords, layout(space.grid)
+        self.strength = lru_cache(self._strength)
 
     def field(self, t: float) -> Array:
         """A flat array of the caller's own."""
@@ -33,6 +35,13 @@ class SourceTerm:
                 "the source gave two different fields for the same time. Adaptive steps cannot "
                 "follow noise, and may become very short. Give a step size or a mesh as steps"
             )
+
+    def _strength(self, t: float) -> float:
+        """The largest magnitude, or 0 if that is not finite, which a step will report."""
+        largest = self._space.max(
+            float(np.nan_to_num(abs(self.field(t)).max(), nan=np.inf, posinf=np.inf))
+        )
+        return largest if largest < np.inf else 0.0
 
     def spectrum(self, t: float, out: Array) -> Array:
         field = self.field(t)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from typing import TYPE_CHECKING, cast
 
 from fbdf2._arrays import ROUNDING
-from fbdf2._errors import StepFailure
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fractional.theorems import time_scale
 from fbdf2.space.space import Loan
@@ -24,7 +22,7 @@ _SMALL_FIELDS = 1e-9  # its largest share of φ
 _TINY = 1e-150
 _NEGLIGIBLE = 1e-3  # of the largest scale of a run: what is smaller is held to absolute errors
 _FORESEEN = 0.1  # the same for a scale that a source is about to set
-_HORIZON = 1 / 32  # the share of a run by which it looks ahead at the source
+_LOOKS = 64  # at the source, over a run
 
 
 class Tolerance:
@@ -88,23 +86,28 @@ class Tolerance:
     def look_ahead(self, source: SourceTerm, t: float, t_end: float) -> None:
         """Find the scales that the source will set, which a field that is still quiet cannot tell.
 
-        It looks no further than the time in which errors made now could grow.
+        A later scale counts only as far as errors made now cannot grow to it.
         """
         state, dynamics, alpha = self.state, self._dynamics, self._field.alpha
         if t < state["next_look"] or math.isinf(t_end) or not self._negligible:
             return
+        state["next_look"] = t + (spacing := t_end / _LOOKS)
         is_stable = dynamics.is_contracting(self._field.extremes)
-        ahead = min(_HORIZON * t_end, time_scale(alpha, 0.0 if is_stable else dynamics.growth))
-        state["next_look"] = t + _HORIZON / 2 * t_end
-        mean, deviation = self._response(source, min(t + ahead, t_end), ahead**-alpha)
-        for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
-            state[name] = max(state[name], _FORESEEN * scale)  # never NaN
-        state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
+        growth_time = time_scale(alpha, 0.0 if is_stable else dynamics.growth)
+        times = [min(t + min(spacing, growth_time), t_end)]
+        times += [j * spacing for j in range(math.floor(t / spacing) + 2, _LOOKS)]
+        discounts = {time: math.exp((t - time) / growth_time) for time in times}
+        time = max(times, key=lambda time: source.strength(time) * discounts[time])
+        if source.strength(time) * discounts[time] > 0 and time > t:
+            mean, deviation = self._response(source, time, min(time - t, spacing) ** -alpha)
+            for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
+                state[name] = max(state[name], _FORESEEN * discounts[time] * scale)  # never NaN
+            state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
 
     def _response(self, source: SourceTerm, t: float, rate: float) -> tuple[float, float]:
         """The mean and the deviation of the change that the source at t makes against this rate."""
         space, extremes = self._dynamics.space, self._field.extremes
-        with Loan(space) as loan, suppress(StepFailure):
+        with Loan(space) as loan:
             spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
             # The second round is taken over the whole response, and so errs on the small side.
             for _ in range(2):
@@ -112,4 +115,3 @@ class Tolerance:
                 low, high = space.extremes(change := space.field_of(response))
                 extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
             return space.mean_and_deviation(change)
-        return 0.0, 0.0  # the source is not finite there, which a step will report
