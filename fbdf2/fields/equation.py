@@ -15,12 +15,7 @@ from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
-from fbdf2.fractional.control.limits import (
-    EARLIEST_SETTLING,
-    LATEST_SETTLING,
-    SHORTEST_FORCING,
-    Room,
-)
+from fbdf2.fractional.control.limits import EARLIEST_SETTLING, LATEST_SETTLING, meet_all_forcing
 from fbdf2.fractional.equation import Equation, Proposal
 from fbdf2.fractional.theorems import Theorem, time_scale
 from fbdf2.space.space import Space
@@ -54,7 +49,7 @@ class FieldEquation(Equation[Trial]):
         self._law = law = dynamics.law(setup, fields, self.log)
         self.watches = [*filter(None, [law]), self._crawl, *dynamics.watches(fields)]
         self.theorem = law.theorem if law else Theorem(self.alpha, dynamics.growth)
-        self.limits = [self._meet_all_forcing] if self.forced else []
+        self.limits = [meet_all_forcing] if self.forced else []
 
     def attempt(self, proposal: Proposal) -> Trial:
         space, t, steps = self.space, proposal.t, []
@@ -70,7 +65,7 @@ class FieldEquation(Equation[Trial]):
                 source = field.source.spectrum(time, field.history_term)
                 space.add(field.memory, -1, source, field.history_term)
             prediction = field.levels.polynomial(t, field.predictor.state["points"])
-            tols = field.tolerance.of_solver()
+            tols = field.tolerance.of_solver(field.extremes)
             steps.append(
                 Step(field, proposal, B0, field.history_term, prediction, *tols, self._controlled)
             )
@@ -119,13 +114,10 @@ class FieldEquation(Equation[Trial]):
         """That of the first field."""
         self.fields[0].value_at(t, out)
 
-    def _meet_all_forcing(self, room: Room) -> None:
-        room.longest = min(room.longest, SHORTEST_FORCING * room.end)
-
     def look_ahead(self, t_end: float) -> None:
         for field in self.fields:
             if field.source:
-                field.tolerance.look_ahead(field.source, self.levels.t, t_end)
+                field.tolerance.look_ahead(field, field.source, t_end)
 
     def restart(self) -> None:
         for field in self.fields:

@@ -48,7 +48,7 @@ class Field:
     """Owns a field's newest levels, their spectrum, its history and its tolerance."""
 
     def __init__(self, name: str, dynamics: Dynamics, setup: Setup, start: Array) -> None:
-        self.name, self.alpha, self._dynamics = name, dynamics.orders[name], dynamics
+        self.name, self.alpha, self.dynamics = name, dynamics.orders[name], dynamics
         self.space = space = dynamics.space
         (self.values,), self.spectrum = space.take_fields(1), space.take_spectrum()
         self.values.reshape(start.shape)[...] = start
@@ -66,7 +66,7 @@ class Field:
         capacity = max(degree + 2, 5) if setup.steps._rtol else 8
         self.levels = Levels(0.0, self.values, capacity, space.loops)
         self.predictor = Predictor(space, self.levels, self.mean)
-        self.tolerance = Tolerance(setup, dynamics, self)
+        self.tolerance = Tolerance(setup, self)
         self.source = (
             SourceTerm(dynamics.sources[name], space) if name in dynamics.sources else None
         )
@@ -80,7 +80,7 @@ class Field:
         self._is_accurate = setup.steps._is_accurate
 
     def survey(self, level: Level) -> None:
-        space, density = self.space, self._dynamics.density
+        space, density = self.space, self.dynamics.density
         total, first, second, change = space.sums(
             space.loops.survey(level.values, self.values, self.mean, density)
         )
@@ -105,10 +105,10 @@ class Field:
             self.inertia = self.square / level.change / level.change
         self.space.give_back(*self.levels.push(t, level.values, degree))
         self._take(level)
-        self.tolerance.accept()
+        self.tolerance.accept(self)
 
     def _take(self, level: Level) -> None:
-        loops, spectrum, stiffness = self.space.loops, self.spectrum, self._dynamics.stiffness
+        loops, spectrum, stiffness = self.space.loops, self.spectrum, self.dynamics.stiffness
         if stiffness is None:
             loops.combine([1, 1], [spectrum, level.difference], spectrum)
         else:
@@ -118,7 +118,7 @@ class Field:
         self.mean, self.deviation, self.density = level.mean, level.deviation, level.density
 
     def value_at(self, t: float, out: Array) -> None:
-        levels, domain = self.levels, self._dynamics.domain
+        levels, domain = self.levels, self.dynamics.domain
         if t in levels.times:
             out[:] = levels.values[levels.times.index(t)]
             return

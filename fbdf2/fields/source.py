@@ -1,7 +1,6 @@
 """The source term of a field."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ class SourceTerm:
     def __init__(self, source: Callable[..., Any], space: Space) -> None:
         self._source, self._space = source, space
         self._coords, self._layout = space.grid.coords, layout(space.grid)
-        self.strength = lru_cache(self._strength)
 
     def field(self, t: float) -> Array:
         """A flat array of the caller's own."""
@@ -36,11 +34,10 @@ class SourceTerm:
                 "follow noise, and may become very short. Give a step size or a mesh as steps"
             )
 
-    def _strength(self, t: float) -> float:
+    def strength(self, t: float) -> float:
         """The largest magnitude, or 0 if that is not finite, which a step will report."""
-        largest = self._space.max(
-            float(np.nan_to_num(abs(self.field(t)).max(), nan=np.inf, posinf=np.inf))
-        )
+        largest = float(abs(self.field(t)).max())
+        largest = self._space.max(largest if largest < np.inf else np.inf)
         return largest if largest < np.inf else 0.0
 
     def spectrum(self, t: float, out: Array) -> Array:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, cast
 
-from fbdf2._arrays import ROUNDING
+from fbdf2._arrays import ROUNDING, Extremes
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fractional.theorems import time_scale
 from fbdf2.space.space import Loan
 
 if TYPE_CHECKING:
-    from fbdf2.fields.dynamics import Dynamics
     from fbdf2.fields.field import Field
     from fbdf2.fields.setup import Setup
 
@@ -32,14 +31,14 @@ class Tolerance:
     decide it. The mean is held to the way that it goes, or to its size if that is less.
     """
 
-    def __init__(self, setup: Setup, dynamics: Dynamics, field: Field) -> None:
+    def __init__(self, setup: Setup, field: Field) -> None:
         rtol, atol = setup.steps._rtol or 0.0, cast(float | None, setup.steps._atol)
         share = setup.formula.tolerance_share(rtol, field.alpha)
         self.rtol, self._atol, self._tol = share * rtol, share * (atol or 0.0), setup.tol
         self.is_adaptive = rtol > 0
         # Whether the solver's tolerance may bound the error's root mean square, not its maximum.
         self.root_mean_square = setup.steps._is_accurate and setup.tol is None
-        self._dynamics, self._field = dynamics, field
+        self._strengths: dict[float, float] = {}  # of the source, at the times ahead
         self._negligible = _NEGLIGIBLE if atol is None else 0.0
         self.state = {
             "pattern": 0.0,  # the root mean square allowed in the error of φ − mean
@@ -50,17 +49,17 @@ class Tolerance:
             "forced_deviation": 0.0,
             "next_look": 0.0,
         }
-        self.accept()
+        self.accept(field)
 
-    def accept(self) -> None:
+    def accept(self, field: Field) -> None:
         """Follow the field to its newest level."""
-        state, scale, extremes = self.state, self._field.deviation, self._field.extremes
-        if (travel := abs(self._field.mean - state["first_mean"])) > state["peak_travel"]:
+        state, scale, extremes = self.state, field.deviation, field.extremes
+        if (travel := abs(field.mean - state["first_mean"])) > state["peak_travel"]:
             state["peak_travel"] = travel
         if scale > state["peak_deviation"]:
             state["peak_deviation"] = scale
         elif scale < (floor := self._negligible * state["peak_deviation"]):
-            scale = floor if self._dynamics.is_contracting(extremes) else scale
+            scale = floor if field.dynamics.is_contracting(extremes) else scale
         state["pattern"] = max(
             self._atol + self.rtol * max(scale, state["forced_deviation"]),
             _ROUNDING * max(-extremes[0], extremes[1], _TINY),
@@ -74,44 +73,45 @@ class Tolerance:
         scale = max(scale, self._negligible * state["peak_travel"], state["forced_mean"])
         return pattern, pattern + self.rtol * scale
 
-    def of_solver(self) -> tuple[float, float]:
+    def of_solver(self, extremes: Extremes) -> tuple[float, float]:
         """The error allowed in solving a step: absolute, and relative to the largest |φ|."""
         if self._tol is not None:
             return self._tol, 0.0
         if self.is_adaptive:
             return _SOLVER_SHARE * self.state["pattern"], _SOLVER_SHARE * _ROUNDING
-        low, high = self._field.extremes
-        return min(_GIVEN_STEPS, _SMALL_FIELDS * max(-low, high)), _GIVEN_STEPS
+        return min(_GIVEN_STEPS, _SMALL_FIELDS * max(map(abs, extremes))), _GIVEN_STEPS
 
-    def look_ahead(self, source: SourceTerm, t: float, t_end: float) -> None:
+    def look_ahead(self, field: Field, source: SourceTerm, t_end: float) -> None:
         """Find the scales that the source will set, which a field that is still quiet cannot tell.
 
         A later scale counts only as far as errors made now cannot grow to it.
         """
-        state, dynamics, alpha = self.state, self._dynamics, self._field.alpha
+        state, dynamics, alpha, t = self.state, field.dynamics, field.alpha, field.levels.t
         if t < state["next_look"] or math.isinf(t_end) or not self._negligible:
             return
         state["next_look"] = t + (spacing := t_end / _LOOKS)
-        is_stable = dynamics.is_contracting(self._field.extremes)
+        is_stable = dynamics.is_contracting(field.extremes)
         growth_time = time_scale(alpha, 0.0 if is_stable else dynamics.growth)
         times = [min(t + min(spacing, growth_time), t_end)]
         times += [j * spacing for j in range(math.floor(t / spacing) + 2, _LOOKS)]
-        discounts = {time: math.exp((t - time) / growth_time) for time in times}
-        time = max(times, key=lambda time: source.strength(time) * discounts[time])
-        if source.strength(time) * discounts[time] > 0 and time > t:
-            mean, deviation = self._response(source, time, min(time - t, spacing) ** -alpha)
+        known, discounts = self._strengths, {s: math.exp((t - s) / growth_time) for s in times}
+        self._strengths = known = {s: known[s] if s in known else source.strength(s) for s in times}
+        time = max(times, key=lambda time: known[time] * discounts[time])
+        if known[time] * discounts[time] > 0 and time > t:
+            mean, deviation = _response(field, source, time, min(time - t, spacing))
             for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
                 state[name] = max(state[name], _FORESEEN * discounts[time] * scale)  # never NaN
             state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
 
-    def _response(self, source: SourceTerm, t: float, rate: float) -> tuple[float, float]:
-        """The mean and the deviation of the change that the source at t makes against this rate."""
-        space, extremes = self._dynamics.space, self._field.extremes
-        with Loan(space) as loan:
-            spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
-            # The second round is taken over the whole response, and so errs on the small side.
-            for _ in range(2):
-                self._dynamics.respond(spectrum, rate, extremes, response)
-                low, high = space.extremes(change := space.field_of(response))
-                extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
-            return space.mean_and_deviation(change)
+
+def _response(field: Field, source: SourceTerm, t: float, tau: float) -> tuple[float, float]:
+    """The mean and the deviation of the change that the source at t makes within a time τ."""
+    space, extremes = field.space, field.extremes
+    with Loan(space) as loan:
+        spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
+        # The second round is taken over the whole response, and so errs on the small side.
+        for _ in range(2):
+            field.dynamics.respond(spectrum, tau**-field.alpha, extremes, response)
+            low, high = space.extremes(change := space.field_of(response))
+            extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
+        return space.mean_and_deviation(change)

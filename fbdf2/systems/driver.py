@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from fbdf2._errors import ConvergenceError
+from fbdf2._errors import FAILURES, ConvergenceError
 from fbdf2.fractional.control.steps import Steps
 from fbdf2.fractional.equation import Equation
 from fbdf2.fractional.integrator import Integrator, Observer
@@ -52,10 +52,10 @@ class Run:
             integrator.run(
                 t_end, observers, (lambda: (levels.t, levels.tau())) if progress else None
             )
-        except ConvergenceError as error:
-            if problem.has_high_index:
+        except FAILURES as error:
+            if problem.has_high_index and isinstance(error, ConvergenceError):
                 error.args = (f"{error} The likely cause is that {HIGH_INDEX}.",)
-            error.solution = self._solution()
+            vars(error)["solution"] = self._solution()
             raise
         sooner = self._early_event(accurate_at)
         return self.solve(progress, sooner) if sooner else self._solution()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class System(Equation[Proposal]):
             vectors.floor[:] = np.append(floor, floor[problem.sloped] / problem.span) + TINY
 
         self.probe_spacing = 1.001 * SHORTEST_FORCING * problem.span
-        self.limits = [self._meet_all_forcing]
+        self.limits = [partial(_while_sliding, self.step)]
         self.settles_at = problem.t0  # until then the tolerance is wider
         self.began_roughly = self._is_rough = False  # whether any step, or the last, made use of it
         self._origin, self._rising, self._starts_from_zero = problem.t0, 0.0, problem.start == 0
@@ -101,8 +102,9 @@ class System(Equation[Proposal]):
 
     def _spend(self) -> None:
         """Count a troubled attempt against the budget, which is renewed as the run advances."""
-        since = self._troubled_since
-        if self.levels.t > since + min(self.probe_spacing, since - self.problem.t0):
+        since, problem = self._troubled_since, self.problem
+        doubling = math.inf if problem.has_high_index else since - problem.t0
+        if self.levels.t > since + min(self.probe_spacing, doubling):
             self._troubles, self._troubled_since, self._last_failure = 0, self.levels.t, ""
         self._troubles += 1
         if self._troubles > _BUDGET:
@@ -182,11 +184,6 @@ class System(Equation[Proposal]):
             return min(max(defect, felt), 100.0) + _NOTICEABLE_DEFECT
         return felt
 
-    def _meet_all_forcing(self, room: Room) -> None:
-        """On a switch, f between the levels says nothing, so only short steps meet all forcing."""
-        if self.step.slides:
-            room.longest = min(room.longest, SHORTEST_FORCING * self.problem.span)
-
     def forcing(self, t: float) -> Array:
         return self.problem.f(t, self._newest_y())
 
@@ -203,3 +200,9 @@ class System(Equation[Proposal]):
 
     def _newest_y(self) -> Array:
         return self.levels.values[0][: self.problem.unknowns]
+
+
+def _while_sliding(step: StepEquation, room: Room) -> None:
+    """On a switch, f between the levels says nothing, so only short steps meet all forcing."""
+    if step.slides:
+        room.longest = min(room.longest, SHORTEST_FORCING * step.problem.span)

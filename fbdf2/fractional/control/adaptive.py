@@ -3,12 +3,13 @@
 import math
 from bisect import bisect
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from fbdf2._errors import StepFailure
 from fbdf2._kernels import SolvedStep, stable_ratio
 from fbdf2.fractional.control.controller import Adapting, resolution, warn_if_endless
-from fbdf2.fractional.control.jumps import Stops, find_jump
+from fbdf2.fractional.control.jumps import Stops, find_jump, up_to_jump
 from fbdf2.fractional.control.limits import (
     LATEST_SETTLING,
     SHORTEST_FORCING,
@@ -50,8 +51,6 @@ class ErrorController(Adapting):
         self._stops = Stops(equation, steps.stops) if steps.stops else None
         if self._stops:
             self._limits.append(self._stops)
-        if equation.forced:
-            self._limits.append(self._up_to_jump)
         top = equation.formula.degree
         self._lowest_degree = lowest = min(top, 2)
         # The degrees that may follow a step of each degree.
@@ -64,6 +63,8 @@ class ErrorController(Adapting):
             "wanted": 0.0,  # the length of the next step
             "unit_step": 0.0,  # the equal step that would just have met the tolerance
         }
+        if equation.forced:
+            self._limits.append(partial(up_to_jump, self.state))
 
     def check(self, t_end: float) -> None:
         span, bound = t_end - self.levels.t, self._bounds.longest_step()
@@ -147,10 +148,6 @@ class ErrorController(Adapting):
             hopeless=True,
         )
 
-    def _up_to_jump(self, room: Room) -> None:
-        if (jump := self.state["jump"]) is not None and jump < (end := room.end):
-            room.end, room.last_forcing = (jump if jump + resolution(jump) < end else end), jump
-
     def _stop_at_jump(self, proposal: Proposal) -> Proposal | None:
         """The step up to a jump of the forcing within this one, if there is such a jump."""
         t = self.levels.t
@@ -161,7 +158,7 @@ class ErrorController(Adapting):
         if jump < t + resolution(t):  # starting afresh twice would repeat this very step
             return self._start_afresh() if self.levels.smooth > 1 else None
         self.state["jump"] = jump
-        self._up_to_jump(self.room)
+        up_to_jump(self.state, self.room)
         return self._step_of(proposal.t - t, proposal.degree)
 
     def _at_jump(self) -> bool:

@@ -43,6 +43,12 @@ class Stops:
         return find_jump(equation, t - near / 2, t + near / 2, equation.levels.tau()) is not None
 
 
+def up_to_jump(state: dict[str, Any], room: Room) -> None:
+    """The limit that makes steps land on the jump that a controller has found."""
+    if (jump := state["jump"]) is not None and jump < (end := room.end):
+        room.end, room.last_forcing = (jump if jump + resolution(jump) < end else end), jump
+
+
 def find_jump(equation: Equation[Any], early: float, late: float, tau: float) -> float | None:
     """The last time before a jump between `early` and `late` that a step of length τ would feel."""
     if not equation.forced:

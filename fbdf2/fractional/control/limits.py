@@ -42,3 +42,8 @@ def within_window(levels: Levels) -> Limit:
         room.shortest = SHRINK * levels.tau()
 
     return limit
+
+
+def meet_all_forcing(room: Room) -> None:
+    """For runs from t = 0 that read their forcing only at their levels."""
+    room.longest = min(room.longest, SHORTEST_FORCING * room.end)
