@@ -11,7 +11,6 @@ import numpy as np
 
 from fbdf2._arrays import Array, Extremes
 from fbdf2._described import Described
-from fbdf2.fields.solvers.anderson import Anderson
 from fbdf2.fractional.memory.formulas import Formula, formula_named
 
 if TYPE_CHECKING:
@@ -90,8 +89,9 @@ class Dynamics(ABC):
     ) -> None:
         """Add to D a term that speeds up the solver, and vanishes where the step is solved."""
 
-    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
-        return Anderson(self, setup.formula)
+    def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver | None:
+        """One that is faster than the general one, if there is any."""
+        return None
 
     def law(self, setup: Setup, fields: Sequence[Field], log: Columns) -> Law | None:
         return None

@@ -13,6 +13,7 @@ from fbdf2.fields.crawl import CrawlWatch
 from fbdf2.fields.field import Field, Level
 from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
+from fbdf2.fields.solvers.anderson import Anderson
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
 from fbdf2.fractional.control.limits import EARLIEST_SETTLING, LATEST_SETTLING, meet_all_forcing
@@ -37,7 +38,7 @@ class FieldEquation(Equation[Trial]):
         self.formula, self.levels = setup.formula, fields[0].levels
         self.alpha, self.forced = max(dynamics.orders.values()), bool(dynamics.sources)
         self._controlled, self._rtol = setup.steps._is_accurate, setup.steps._rtol or 0.0
-        self.solver = dynamics.solver(setup, fields)
+        self.solver = dynamics.solver(setup, fields) or Anderson(dynamics, setup.formula)
         self._unaccepted: list[Level] = []
         self.state: dict[str, Any] = {"unlogged_pairs": 0, "max_modes": 0}
 

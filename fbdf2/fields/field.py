@@ -1,25 +1,21 @@
 """One named field, with its past."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fbdf2 import _kernels
 from fbdf2._arrays import Array, Extremes
+from fbdf2.fields.dynamics import Dynamics
 from fbdf2.fields.predictor import Predictor
+from fbdf2.fields.setup import Setup
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fields.tolerance import Tolerance
 from fbdf2.fractional.memory.levels import Levels
 from fbdf2.space.grid import layout
 from fbdf2.space.ranks import Block
 from fbdf2.space.space import Loan
-
-if TYPE_CHECKING:
-    from fbdf2.fields.dynamics import Dynamics
-    from fbdf2.fields.setup import Setup
 
 
 @dataclass(slots=True)

@@ -6,13 +6,13 @@ import math
 from typing import TYPE_CHECKING, cast
 
 from fbdf2._arrays import ROUNDING, Extremes
+from fbdf2.fields.setup import Setup
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fractional.theorems import time_scale
 from fbdf2.space.space import Loan
 
 if TYPE_CHECKING:
     from fbdf2.fields.field import Field
-    from fbdf2.fields.setup import Setup
 
 _ROUNDING = 64 * ROUNDING
 _SOLVER_SHARE = 0.1  # of a step's tolerance

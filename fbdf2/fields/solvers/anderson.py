@@ -1,15 +1,13 @@
 """The general solver of a step: Anderson's method around a symbol near the drift's derivative."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import TYPE_CHECKING
 
 from fbdf2 import _kernels
 from fbdf2._arrays import ROUNDING, Array, aligned_zeros
 from fbdf2._errors import StepFailure
+from fbdf2.fields.dynamics import Dynamics
 from fbdf2.fields.field import Level
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.solvers.mixing import mixing_weights
@@ -18,9 +16,6 @@ from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.space.space import Loan
 from fbdf2.space.transform import parseval_weights
-
-if TYPE_CHECKING:
-    from fbdf2.fields.dynamics import Dynamics
 
 DEPTH = 8  # the most iterates that are mixed
 _LARGEST_RISE = 5.0  # of the residual in one iteration; beyond it the move is halved
@@ -124,7 +119,7 @@ class _Iterates:
         self.unit = step.tolerance(self._extremes)
         self.strayed = False  # whether a field has been outside the domain
 
-    def relax(self, first: _Iterates) -> list[float]:
+    def relax(self, first: "_Iterates") -> list[float]:
         """Turn the drift into ŵ. Returns the kernel's sums, in the first field's units."""
         space, step = self._space, self._step
         sums = _kernels.relax(
