@@ -68,13 +68,13 @@ def connect() -> tuple[Ranks, Any]:
     may_be_alone = _only_slurm() and rank() == 0 and not _started_by_srun()
     try:
         with _saying_what_it_waits_for():
-            from fbdf2.space.mpi_ranks import MpiRanks
+            from fbdf2.space.mpi_ranks import WORLD, MpiRanks
     except ImportError:
         if not may_be_alone:
             raise
     else:
-        if (comm := MpiRanks.world()).Get_size() > 1:
-            return MpiRanks(comm), comm
+        if WORLD.Get_size() > 1:
+            return MpiRanks(WORLD), WORLD
     if may_be_alone:
         console.warn(
             f"Slurm's environment variables announce {size} tasks, but MPI connects this process "

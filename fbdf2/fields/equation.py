@@ -138,12 +138,7 @@ class FieldEquation(Equation[Trial]):
         return np.array([f.source.field(t) if f.source else 0 * f.values for f in self.fields])
 
     def forcing_norm(self, forcing: Array) -> float:
-        return max(map(self._in_tolerances, self.fields, forcing))
-
-    def _in_tolerances(self, field: Field, change: Array) -> float:
-        mean, deviation = self.space.mean_and_deviation(change)
-        pattern_tol, mean_tol = field.tolerance.of_level(field.mean, field.deviation)
-        return math.hypot(deviation / pattern_tol, mean / mean_tol)
+        return max(map(Field.in_tolerances, self.fields, forcing))
 
     def rate(self) -> float:
         return math.hypot(*(field.change for field in self.fields)) / self.levels.tau()

@@ -94,6 +94,11 @@ class Field:
             errors.append(math.hypot(pattern / pattern_tol, mean / mean_tol, own))
         return errors
 
+    def in_tolerances(self, change: Array) -> float:
+        mean, deviation = self.space.mean_and_deviation(change)
+        pattern_tol, mean_tol = self.tolerance.of_level(self.mean, self.deviation)
+        return math.hypot(deviation / pattern_tol, mean / mean_tol)
+
     def accept(self, t: float, level: Level, degree: int) -> None:
         self.predictor.accept(t, level.values, level.mean)
         self.Y, self.square = self.space.sums(self.history.accept(level.difference))

@@ -23,6 +23,7 @@ except (ImportError, RuntimeError) as error:  # mpi4py without an MPI library ra
     ) from error
 
 T = TypeVar("T")
+WORLD = MPI.COMM_WORLD
 
 
 class MpiRanks(Ranks):
@@ -36,10 +37,6 @@ class MpiRanks(Ranks):
         machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.on_this_machine = machine.Get_size()
         machine.Free()
-
-    @classmethod
-    def world(cls) -> Any:
-        return MPI.COMM_WORLD
 
     def _ranks_per_axis(self, bases: Sequence[Basis]) -> list[int]:
         """Ranks along each axis: slabs, which need one transpose, if they fit, or else pencils."""

@@ -49,14 +49,13 @@ class Newton:
 
     def solve(self, guess: Array) -> Level:
         """It goes on to use `guess` as a work array."""
-        self._trial = guess
+        self._trial, tol = guess, 0.0
         self._jacobian = Jacobian(self._flow, self._step.B0, self._force, guess)
         try:
             with np.errstate(all="ignore"):
-                self._start()
-                tol = self._step.tolerance((0.0, self._amplitude))
-                if not (self._step.controlled and self._is_at_rest()):
-                    self._descend(tol)
+                if not self._is_at_rest():
+                    self._start()
+                    self._descend(tol := self._step.tolerance((0.0, self._amplitude)))
         except NotConvex:
             cause = "the step is so long that its equation may have several solutions"
             raise self._failure(cause) from None
@@ -65,9 +64,11 @@ class Newton:
 
     def _is_at_rest(self) -> bool:
         """An unstable equilibrium solves any step exactly, however far that is from convex."""
-        return not self._step.field.inertia and not self._space.max(
-            bool(self._flow.residual(self._step, self._phi, self._w, self._residual).any())
-        )
+        step, phi, w = self._step, self._phi, self._w
+        if step.field.inertia or not step.controlled:
+            return False
+        phi[:], w[:] = step.field.values, 0
+        return not self._space.max(bool(self._flow.residual(step, phi, w, self._residual).any()))
 
     def _descend(self, tol: float) -> None:
         flow, walled, stagnant, blocked = self._flow, any(self._bulk.walls), 0, 0
@@ -127,9 +128,13 @@ class Newton:
             )
         self._iterations += 1
         self._counts["newton_iterations"] += 1
-        space = self._space
-        self._linearise(flow)
-        descent = self._jacobian.solve(self._residual, self._direction, _FORCING, self._correction)
+        space, residual = self._space, flow.residual(self._step, self._phi, self._w, self._residual)
+        if self._iterations == 1:
+            self._size = math.sqrt(self._symbols.inner(residual, residual))
+        self._jacobian.place(flow.bulk, self._phi)
+        if not math.isfinite(self._jacobian.precondition(residual, self._direction)):
+            raise self._failure("the potential or its derivatives are not finite on the field")
+        descent = self._jacobian.solve(residual, self._direction, _FORCING, self._correction)
         move = space.to_field([self._correction], self._move)
         self._size = max(map(abs, space.extremes(move)))
         if self._step.field.tolerance.root_mean_square:
@@ -145,9 +150,8 @@ class Newton:
     def _start(self) -> None:
         """Start from the first of these that lies inside the potential's domain."""
         # Added mass may push the old pattern through a wall, but not a flat field.
-        if not (
-            self._place(self._trial) or self._place(self._step.field.values) or self._flatten()
-        ):
+        old = self._step.field.values
+        if not (self._place(self._trial) or self._place(old) or self._flatten()):
             raise self._outside_domain()
         self._amplitude = max(map(abs, self._space.extremes(self._phi)))
 
@@ -163,15 +167,6 @@ class Newton:
         if fits := self._bulk.contains(space.extremes(space.to_field([self._old, w], self._move))):
             self._w[:], self._phi[:] = w, self._move
         return fits
-
-    def _linearise(self, flow: Flow) -> None:
-        """Set the Jacobian at φ, the residual, and the preconditioned residual."""
-        residual = flow.residual(self._step, self._phi, self._w, self._residual)
-        if self._iterations == 1:
-            self._size = math.sqrt(self._symbols.inner(residual, residual))
-        self._jacobian.place(flow.bulk, self._phi)
-        if not math.isfinite(self._jacobian.precondition(residual, self._direction)):
-            raise self._failure("the potential or its derivatives are not finite on the field")
 
     def _line_search(self, flow: Flow, move: Array, descent: float) -> float:
         """A step length along `move` that stays inside the potential's domain and lowers Q.

@@ -56,8 +56,6 @@ class ConvexSplitting(Extrapolating):
         symbols.stiffness += original.stiffness
 
         def convexity(B0: float) -> float:
-            if isinstance(added, float):
-                return original.convexity(B0) + added
             least = np.min(self.over_mobility(B0) + symbols.linear, initial=np.inf)
             return self.space.min(float(least)) + original.offset
 
