@@ -187,6 +187,35 @@ def test_a_negative_mobility_is_an_error_that_keeps_the_run():
     assert simulation.t > 0 and 0.9 < simulation.phi.max() <= 1
 
 
+@pytest.mark.parametrize("steps", [None, 0.01])
+def test_a_mobility_that_turns_negative_leaves_the_solution_so_far(steps):
+    # ∂ₜφ = 1, since F is flat, and so the mobility 1 − φ² turns negative at t = 1/2.
+    parts = {"potential": fbdf2.Polynomial([0]), "source": lambda *_: 1}
+    model = fbdf2.AllenCahn(1, 1, 0.3, variable_mobility="1 - phi^2", **parts)
+    with pytest.raises(ValueError, match="variable_mobility must be") as caught:
+        fbdf2.solve(model, fbdf2.Grid(8), 0.5, 10, steps=steps, save_at=[0.25, 5])
+    solution = caught.value.solution
+    assert (
+        solution.t[:2].tolist() == [0, 0.25] and 0.44 < solution.t[2] == solution.log.t[-1] < 0.51
+    )
+    np.testing.assert_allclose(solution.phi[:, 0], 0.5 + solution.t, atol=1e-9)
+
+
+def test_a_subclass_that_sets_a_mobility_is_heeded_or_refused():
+    class Flow(fbdf2.GradientFlow):
+        variable_mobility = staticmethod(np.square)
+
+    class Slowed(fbdf2.AllenCahn):
+        variable_mobility = staticmethod(np.square)
+
+    well = fbdf2.Polynomial([0, 0, 0.5])
+    model = Flow(1, mobility=np.ones_like, linear=lambda k2: k2, potential=well)
+    with pytest.raises(ValueError, match="Flow sets variable_mobility"):
+        fbdf2.solve(model, fbdf2.Grid(4), 1, 4)
+    found = fbdf2.solve(Slowed(1, 1, 1, potential=well), fbdf2.Grid(4), 1, 4).phi[-1]
+    np.testing.assert_allclose(found, 1 / 3, 2e-3)  # ∂ₜφ = −φ³ gives 1/√(1 + 2t)
+
+
 def test_a_field_that_is_driven_out_of_its_potentials_domain_says_so():
     potential = fbdf2.Polynomial([0, 0, 1], domain=(-1, 1))
     model = fbdf2.AllenCahn(

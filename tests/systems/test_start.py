@@ -1,0 +1,46 @@
+"""The first steps of a run whose end lies far beyond its own time scales, and their cost."""
+
+import numpy as np
+import pytest
+
+import fbdf2
+
+EARLY = np.array([0.3, 1, 30])
+each_end = pytest.mark.parametrize("t_end", [1e6, 1e7, 1e9, 1e12])
+# The options of `solve_fode`, the right side, and the solution from y = 0.
+PROBLEMS = {
+    "a fading force": ({"alpha": 1}, lambda t, y: np.exp(-t), lambda t: -np.expm1(-t)),
+    "a throw": ({"alpha": 2, "dy0": 3}, lambda t, y: -9.8, lambda t: 3 * t - 4.9 * t**2),
+}
+
+
+@each_end
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_start_from_zero_is_followed(name, t_end):
+    options, f, exact = PROBLEMS[name]
+    solution = fbdf2.solve_fode(f, 0, t_end, **options)
+    assert solution.y[-1] == pytest.approx(exact(t_end), 5e-4) and solution.stats.steps < 150
+    times = EARLY[EARLY >= 1e-12 * t_end]  # a solution may refuse earlier ones
+    np.testing.assert_allclose(solution(times), exact(times), 5e-4)
+
+
+@each_end
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_early_snapshots_of_a_start_from_zero(name, t_end):
+    options, f, exact = PROBLEMS[name]
+    solution = fbdf2.solve_fode(f, 0, t_end, save_at=EARLY, **options)
+    assert solution.t.tolist() == [0, *EARLY, t_end]
+    np.testing.assert_allclose(solution.y, exact(solution.t), 5e-4)
+
+
+def test_a_time_that_the_first_steps_do_not_resolve_is_refused():
+    solution = fbdf2.solve_fode(lambda t, y: np.exp(-t), 0, 1e12, alpha=1)
+    with pytest.raises(ValueError, match=r"t = 0\.3 is too early.*save_at"):
+        solution(0.3)
+
+
+@pytest.mark.parametrize("options", [{}, {"save_at": [1e-9, 1]}, {"steps": 0.1}])
+def test_every_call_of_f_is_counted(options):
+    calls = []
+    solution = fbdf2.solve_fode(lambda t, y: calls.append(t) or -y, 1, 10, alpha=0.2, **options)
+    assert solution.stats.evaluations == len(calls)
