@@ -328,6 +328,10 @@ def discrepancies(equation, run, steps=None, method="fbdf2", tol=None, history_t
     blur = (a0 + local) * noise[1:] ** 2 / m[m > 0].min()  # the 𝒢 of rounding errors alone
     tolerance = rounding[1:] + (history_tol / 2 + 16 * ROUNDING) * Y
     tolerance += 2 * np.sqrt(blur * (Y + abs(G))) + blur
+    # The polynomial before a sharp cut of the steps magnifies the rounding of the levels after it.
+    tau = np.diff(t)
+    swing = np.maximum.accumulate(np.maximum.accumulate(tau) / tau) * (degree > 1)
+    tolerance += swing * noise[1:] / 16 * np.sqrt(Y / t[1:] ** alpha / m[m > 0].min())
     gain, expected = log.modified_energy[1:] - energy[1:] - G, 0
     offset = min(linear.min(), 0)
     c = max(equation.concavity - offset, 0)
@@ -373,9 +377,10 @@ def discrepancies(equation, run, steps=None, method="fbdf2", tol=None, history_t
 
 def true_run(equation, grid, phi0, t_end, **options):
     """A run that has reached its end, and whose whole log has been found true."""
-    run = run_with_levels(equation.model, grid, phi0, t_end, **options)
+    run = run_with_levels(equation.model, grid, phi0, t_end, 2000, **options)
+    assert run.times[-1] == t_end, "too many steps"
     shares = discrepancies(equation, run, **options)
-    assert run.times[-1] == t_end and all(share <= 1 for share in shares.values()), shares
+    assert all(share <= 1 for share in shares.values()), shares
     return run
 
 

@@ -24,10 +24,10 @@ def waves(x):
     return 0.1 * np.sin(x) + 0.05 * np.cos(2 * x) + 0.05
 
 
-def swift_hohenberg(alpha, r):
+def swift_hohenberg(alpha, r, kappa):
     F = Polynomial([0, 0, -r / 2, 0, 0.25])
-    model = fbdf2.SwiftHohenberg(alpha, r)
-    return Equation(model, np.ones_like, lambda k2: (1 - k2) ** 2, F, F.deriv(2), r)
+    model = fbdf2.SwiftHohenberg(alpha, r, kappa=kappa)
+    return Equation(model, lambda k2: kappa + 0 * k2, lambda k2: (1 - k2) ** 2, F, F.deriv(2), r)
 
 
 @pytest.mark.slow
@@ -60,8 +60,11 @@ def test_a_box_too_small_for_waves_keeps_the_energy_of_its_flat_field():
 @pytest.mark.parametrize(
     ("equation", "grid"),
     [
-        (double_well(fbdf2.AllenCahn(0.5, 1, 0.18)), SQUARE),
-        (swift_hohenberg(0.5, 0.3), fbdf2.Grid((16, 16), 4.5)),
+        (
+            double_well(fbdf2.AllenCahn(0.5, 10, 0.35)),
+            fbdf2.Grid((16, 16), 1.0, boundary=("dirichlet", "periodic")),
+        ),
+        (swift_hohenberg(0.5, 0.3, 30), fbdf2.Grid((16, 16), 5.02)),
         (double_well(fbdf2.CahnHilliard(0.5, 1, 0.18)), fbdf2.Grid((8, 7, 8), 1.0)),
     ],
     ids=["allen-cahn", "swift-hohenberg", "3-D"],

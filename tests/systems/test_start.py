@@ -20,7 +20,7 @@ def test_a_start_from_zero_is_followed(name, t_end):
     options, f, exact = PROBLEMS[name]
     solution = fbdf2.solve_fode(f, 0, t_end, **options)
     assert solution.y[-1] == pytest.approx(exact(t_end), 5e-4) and solution.stats.steps < 150
-    times = EARLY[EARLY >= 1e-12 * t_end]  # a solution may refuse earlier ones
+    times = EARLY[1e-12 * t_end <= EARLY]  # a solution may refuse earlier ones
     np.testing.assert_allclose(solution(times), exact(times), 5e-4)
 
 
