@@ -1,7 +1,12 @@
-"""Random phase-field problems with known solutions. `python random_fields.py N` tries N of them."""
+"""Random phase-field problems with known solutions. `python random_fields.py N` tries N of them.
+
+Errors are in units of the tolerance, and come in two figures. `error` is the real one. Where the
+equation itself magnifies errors, by a factor of up to 23, `damped_error` is divided by that factor.
+"""
 
 import math
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,6 +25,24 @@ class Problem:
     t_end: float
     exact: Callable
     amplification: float = 1.0  # the most by which the equation itself magnifies an error
+    corners: tuple[float, ...] = ()  # the times at which the source is not smooth
+
+
+@dataclass
+class Outcome:
+    problem: Problem
+    run: fbdf2.Solution
+    error: float
+
+    @property
+    def damped_error(self):
+        return self.error / self.problem.amplification
+
+    def delays(self):
+        """How long after the last corner each uncertified step ends, as a share of the run."""
+        log, corners = self.run.log, np.sort([-np.inf, *self.problem.corners])
+        times = log.t[1:][~log.certified[1:]]
+        return (times - corners[np.searchsorted(corners, times, "right") - 1]) / log.t[-1]
 
 
 def decade(rng, low, high):
@@ -103,11 +126,12 @@ def forced(rng, alpha, grid, unit, t_end):
         return unit * (powers(t, alpha) + drift.reshape(grid.shape))
 
     growth = 1.0 if stiff else float(mittag_leffler(rate * t_end**alpha, alpha))
-    return Problem(fbdf2.GradientFlow(alpha, **parts, source=source), grid, t_end, exact, growth)
+    model = fbdf2.GradientFlow(alpha, **parts, source=source)
+    return Problem(model, grid, t_end, exact, growth, tuple(start for _, start, _ in terms))
 
 
-def error_over_tolerance(seed, certify="measured"):
-    """The largest over all snapshots, and the run.
+def solve_random(seed, certify="measured"):
+    """A run, with its largest error over all snapshots in units of the tolerance.
 
     The tolerance is rtol times the size of what varies: the pattern, and the way of the mean.
     """
@@ -133,9 +157,25 @@ def error_over_tolerance(seed, certify="measured"):
     scale = along.std(axis=1).max() + np.ptp(along.mean(axis=1)) + 1e-9 * unit
     misses = run.phi - [problem.exact(t) for t in run.t]
     errors = np.sqrt(np.mean(misses.reshape(run.t.size, -1) ** 2, axis=1))
-    return max(errors) / (rtol * scale * problem.amplification), run
+    return Outcome(problem, run, max(errors) / (rtol * scale))
 
 
 if __name__ == "__main__":
-    ratios = [error_over_tolerance(seed)[0] for seed in range(int(sys.argv[1]))]
-    print("median, 99% and largest error over tolerance:", np.quantile(ratios, [0.5, 0.99, 1]))
+    warnings.simplefilter("ignore", fbdf2.EnergyLawWarning)
+    warnings.simplefilter("ignore", fbdf2.ResolutionWarning)
+    outcomes = [solve_random(seed) for seed in range(int(sys.argv[1]))]
+    print("median, 99% and largest error over tolerance")
+    for label, errors in (
+        ("real", [outcome.error for outcome in outcomes]),
+        ("divided by the amplification", [outcome.damped_error for outcome in outcomes]),
+    ):
+        print(
+            f"  {label}: {np.quantile(errors, [0.5, 0.99, 1]).round(2)}, seed {np.argmax(errors)}"
+        )
+    delays = [outcome.delays() for outcome in outcomes]
+    latest = [delay.max(initial=0) for delay in delays]
+    print(
+        f"{sum(delay.size > 0 for delay in delays)} runs have uncertified steps, at most "
+        f"{max(map(len, delays))}. They end within {max(latest):.2g} of the run after a corner of "
+        f"the source, seed {np.argmax(latest)}"
+    )
