@@ -1,5 +1,6 @@
 """The convex, stabilised and SAV splittings."""
 
+import itertools
 import math
 
 import numpy as np
@@ -180,24 +181,41 @@ def adds_mass(t, x):
     return 0 * x + 0.2 * (t > 0.3)
 
 
+STIFF = fbdf2.AllenCahn(0.25, 100, 1, potential=fbdf2.Polynomial([0, 0, 0.5]))
+HARD = {
+    "slow fronts": (fbdf2.AllenCahn(0.2, 1, 0.2), fronts, 1e12),
+    "stiff and convex": (STIFF, fronts, 1),
+    "a source of mass": (fbdf2.CahnHilliard(0.5, 0.01, 0.5, source=adds_mass), 1.0, 1),
+}
+SLOW = [("slow fronts", "stabilised"), ("slow fronts", "sav")]
+
+
 @pytest.mark.slow
-@each_splitting
 @pytest.mark.parametrize(
-    ("model", "phi0", "t_end"),
-    [
-        (fbdf2.AllenCahn(0.2, 1, 0.2), fronts, 1e12),
-        (fbdf2.AllenCahn(0.25, 100, 1, potential=fbdf2.Polynomial([0, 0, 0.5])), fronts, 1),
-        (fbdf2.CahnHilliard(0.5, 0.01, 0.5, source=adds_mass), 1.0, 1),
-    ],
-    ids=["slow fronts", "stiff and convex", "a source of mass"],
+    ("name", "method"), [case for case in itertools.product(HARD, SPLITTINGS) if case not in SLOW]
 )
-def test_adaptive_steps_do_not_stall(model, phi0, t_end, method):
-    steps = fbdf2.Adaptive(1e-2)
+def test_adaptive_steps_do_not_stall(name, method):
+    (model, phi0, t_end), steps = HARD[name], fbdf2.Adaptive(1e-2)
     solution = fbdf2.solve(
         model, fbdf2.Grid(64), phi0, t_end, steps=steps, method=method,
         callback=lambda run: run.stats.steps + run.stats.rejected > 1000,
     )  # fmt: skip
     assert solution.t[-1] == t_end and solution.log.certified.all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "method"), SLOW)
+def test_a_splitting_that_is_slow_names_a_method_that_is_not(name, method):
+    def solve(method):
+        model, phi0, t_end = HARD[name]
+        return fbdf2.solve(
+            model, fbdf2.Grid(64), phi0, t_end, steps=fbdf2.Adaptive(1e-2), method=method,
+            callback=lambda run: run.stats.steps > 3000,
+        )  # fmt: skip
+
+    with pytest.raises(UserWarning, match=r'splitting itself.*method="fbdf2"'):
+        solve(method)
+    assert solve("fbdf2").stats.steps < 150
 
 
 @each_splitting
