@@ -73,6 +73,7 @@ class SAV(LinearSplitting):
                 parts = [force, w, self.flow.force(phi)]
                 space.loops.combine([1 - delta**2, S, -1], parts, force)
                 self.assess(step, level, force)
+                level.extra_work *= next_ratio > 0  # after a reset, Ẽ holds the true energy
         return level
 
     def accept(self, levels: Sequence[Level]) -> None:
