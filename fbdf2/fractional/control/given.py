@@ -113,6 +113,8 @@ class RateController(Adapting):
         most_ratio = self._theorem.fastest_growth
         self.room = Room(math.inf, t_end, self._shrink * last, next_ratio=most_ratio)
         if (given := _next_given(self._start, t)) is not None:
+            if t not in self._start:  # after a cut, steps grow back gradually
+                given = min(given, t + most_ratio * last)
             following = _next_given(self._start, level := land(t, given, SHRINK * last, t_end))
             return Proposal(
                 level, level, 0, (following - level) / (level - t) if following else most_ratio

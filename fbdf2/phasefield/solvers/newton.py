@@ -82,9 +82,8 @@ class Newton:
             if length == 1 and previous / 2 < self._size < _NEAR_ROUNDING * self._amplitude:
                 stagnant += self._retreat < _SETTLED_RETREAT
             if stagnant == _MOST_STAGNANT:
-                raise self._failure(
-                    f"rounding errors are larger than tol = {tol:.3g}, so raise tol", True
-                )
+                cause = f"rounding errors are larger than tol = {tol:.3g}, so raise tol"
+                raise self._failure(cause, hopeless=not self._step.relative_tol)  # if it was given
             if length < _BLOCKED_LENGTH < self._reach:
                 blocked += 1
                 if blocked == _MOST_BLOCKED and walled:
