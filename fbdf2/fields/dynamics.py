@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from fbdf2.fields.watch import Law, Watch
     from fbdf2.space.space import Space
 
+WALL_SHARE = 0.1  # the error that a solver may leave, over the distance to a wall of the domain
+
 
 class Model(Described, ABC):
     """An equation as users give it, on no particular grid."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 from fbdf2._arrays import ROUNDING, Extremes
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.source import SourceTerm
+from fbdf2.fractional.equation import NEGLIGIBLE
 from fbdf2.fractional.theorems import time_scale
 from fbdf2.space.space import Loan
 
@@ -19,8 +20,7 @@ _SOLVER_SHARE = 0.1  # of a step's tolerance
 _GIVEN_STEPS = 1e-12  # the solver's tolerance where no error control sets one
 _SMALL_FIELDS = 1e-9  # its largest share of φ
 _TINY = 1e-150
-_NEGLIGIBLE = 1e-3  # of the largest scale of a run: what is smaller is held to absolute errors
-_FORESEEN = 0.1  # the same for a scale that a source is about to set
+_FORESEEN = 0.1  # of a scale that a source is about to set: what is smaller is negligible
 _LOOKS = 64  # at the source, over a run
 
 
@@ -39,7 +39,7 @@ class Tolerance:
         # Whether the solver's tolerance may bound the error's root mean square, not its maximum.
         self.root_mean_square = setup.steps._is_accurate and setup.tol is None
         self._strengths: dict[float, float] = {}  # of the source, at the times ahead
-        self._negligible = _NEGLIGIBLE if atol is None else 0.0
+        self._negligible = NEGLIGIBLE if atol is None else 0.0
         self.state = {
             "pattern": 0.0,  # the root mean square allowed in the error of φ − mean
             "first_mean": field.mean,

@@ -11,6 +11,8 @@ from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.fractional.memory.levels import Levels
 from fbdf2.fractional.theorems import Theorem
 
+NEGLIGIBLE = 1e-3  # of the largest size of a solution: what is smaller is held to absolute errors
+
 
 @dataclass(slots=True)
 class Proposal:

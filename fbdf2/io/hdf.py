@@ -37,10 +37,6 @@ def attribute(file: Any, name: str, default: Any = None) -> Any:
     return value.decode() if isinstance(value, bytes) else value
 
 
-def title(file: Any) -> Any:
-    return attribute(file, "title")
-
-
 def require(expected: str, attribute: Callable[[str], Any]) -> None:
     """Refuse a file whose stamp is not that of the `expected` kind, in a format that is known."""
     if (found := attribute("title")) != expected:

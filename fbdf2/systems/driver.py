@@ -47,11 +47,9 @@ class Run:
             observers += [self._finder, lambda: bool(self._early_event(accurate_at))]
         if self._formula.degree > 2 and not self._steps._is_accurate:
             observers.append(StabilityWatch(system))
-        levels = system.levels
+        status = (lambda: (system.levels.t, system.levels.tau())) if progress else None
         try:
-            integrator.run(
-                t_end, observers, (lambda: (levels.t, levels.tau())) if progress else None
-            )
+            integrator.run(t_end, observers, status)
         except FAILURES as error:
             if problem.has_high_index and isinstance(error, ConvergenceError):
                 error.args = (f"{error} The likely cause is that {HIGH_INDEX}.",)
@@ -66,10 +64,8 @@ class Run:
         return Integrator(self._steps._controller(system))
 
     def _keep_level(self) -> None:
-        levels = self._system.levels
-        self._kept.append(
-            (levels.t, levels.values[0][: self._problem.unknowns].copy(), levels.degree)
-        )
+        levels, n = self._system.levels, self._problem.unknowns
+        self._kept.append((levels.t, levels.values[0][:n].copy(), levels.degree))
 
     def _save(self, t: float, equation: Equation[Any]) -> None:
         equation.value_at(t, level := np.empty_like(equation.levels.values[0]))

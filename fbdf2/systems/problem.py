@@ -19,6 +19,7 @@ from fbdf2._arrays import Array, RealOrComplex, flat_real
 from fbdf2.systems.mass import dependent_rows
 
 SMALL = 32  # unknowns, up to which matrices are dense and factorising them costs next to nothing
+MODEST = 300  # up to which differences stand in for a wrong jac, and eigenvalues are affordable
 _MOST_DIFFERENCED = 10_000
 
 

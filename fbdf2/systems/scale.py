@@ -10,13 +10,12 @@ from contextlib import suppress
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2.fractional.equation import NEGLIGIBLE
 from fbdf2.fractional.memory.levels import Levels
 from fbdf2.systems.solver.step import StepEquation
 from fbdf2.systems.solver.vectors import TINY, patterns
 
-REACH_SHARE = 1e-3
-
-_FORCING_SHARE = 1e-6  # on top of that
+_FORCING_SHARE = 1e-6  # of the forcing ahead, which counts in a reach
 _HORIZON = 300.0  # times the time so far, over which components act on each other
 _NUDGE = 1e-4  # of a response, by which y is moved to check it against f
 _DEEPEST_DECAY = 1e-27  # the least share of its largest size that a component's reach falls to
@@ -32,7 +31,7 @@ class Scale:
         self._reach = np.zeros_like(vectors.peak)  # that each entry takes from others or the future
         self._record = np.zeros_like(vectors.peak)  # its largest peak, which it never forgets
         self._found_after = -1  # this many steps
-        self._raise_to(problem.noise / (equation.rtol * REACH_SHARE))
+        self._raise_to(problem.noise / (equation.rtol * NEGLIGIBLE))
 
     def review(self) -> None:
         """Look again after an attempt that outgrew the floors or was rejected."""
@@ -72,8 +71,8 @@ class Scale:
         np.maximum(reach[:n], response, out=reach[:n])
         # A slope that could not move its component within the run is negligible too.
         reach[n:] = np.maximum(reach, vectors.peak)[problem.sloped] / problem.span
-        vectors.floor[:] = self._equation.rtol * REACH_SHARE * reach + TINY
-        vectors.limit[:] = np.maximum(vectors.peak / REACH_SHARE, REACH_SHARE * reach) + TINY
+        vectors.floor[:] = self._equation.rtol * NEGLIGIBLE * reach + TINY
+        vectors.limit[:] = np.maximum(vectors.peak / NEGLIGIBLE, NEGLIGIBLE * reach) + TINY
 
     def _response(self, y: Array) -> Array:
         """How far each component follows the others and the forcing, in one long linear step."""
@@ -84,7 +83,7 @@ class Scale:
         if not equation.matrix.factors.fit(b, False):
             return np.zeros_like(y)
         # Uneven shares keep the effects of several components from cancelling.
-        change = np.clip(abs(y - problem.start[: y.size]), REACH_SHARE * peak, peak)
+        change = np.clip(abs(y - problem.start[: y.size]), NEGLIGIBLE * peak, peak)
         drive = problem.times_mass(b * change * abs(next(self._patterns)))
         now = problem.f(t, y)
         if equation.guess.outgrown():

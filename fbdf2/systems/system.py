@@ -17,12 +17,12 @@ from fbdf2.fractional.control.limits import (
     Room,
 )
 from fbdf2.fractional.control.steps import Steps
-from fbdf2.fractional.equation import Equation, Proposal
+from fbdf2.fractional.equation import NEGLIGIBLE, Equation, Proposal
 from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.fractional.memory.levels import Levels
 from fbdf2.fractional.theorems import Theorem
 from fbdf2.systems.problem import Problem
-from fbdf2.systems.scale import REACH_SHARE, Scale
+from fbdf2.systems.scale import Scale
 from fbdf2.systems.solver.newton import Newton
 from fbdf2.systems.solver.step import StepEquation
 from fbdf2.systems.solver.vectors import TINY, Vectors
@@ -55,7 +55,7 @@ class System(Equation[Proposal]):
 
         share = formula.tolerance_share(steps._rtol or 1.0, orders.max())
         rtol, atol = share * (steps._rtol or _GIVEN_RTOL), steps._atol
-        self.step = StepEquation(problem, vectors, rtol, REACH_SHARE if atol is None else 0.0)
+        self.step = StepEquation(problem, vectors, rtol, NEGLIGIBLE if atol is None else 0.0)
         self._is_adaptive = steps._is_accurate
         self.newton = Newton(self.step, has_shorter_steps=self._is_adaptive)
         self._scale = Scale(self.step, self.levels) if atol is None else None

@@ -6,10 +6,8 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2.fractional.control.controller import resolution
-from fbdf2.systems.problem import SMALL, Problem
+from fbdf2.systems.problem import MODEST, SMALL, Problem
 from fbdf2.systems.solver.jacobian import NUDGE, differences
-
-_MOST_FOR_MODES = 100  # unknowns, up to which eigenvalues are affordable
 
 
 def own_time(problem: Problem, t: float, y: Array) -> float:
@@ -37,7 +35,7 @@ def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> 
     """
     orders, values = problem.orders, problem.f(t, y)
     sizes = widening * np.where(y, abs(y), abs(y).max() or 1.0)
-    if y.size > _MOST_FOR_MODES or problem.constraints.any():
+    if y.size > MODEST or problem.constraints.any():
         # Only a change in the direction of f is tried.
         direction = values / problem.inertia / sizes
         direction /= abs(direction).max()

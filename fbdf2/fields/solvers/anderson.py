@@ -7,7 +7,7 @@ from itertools import compress
 from fbdf2 import _kernels
 from fbdf2._arrays import ROUNDING, Array, aligned_zeros
 from fbdf2._errors import StepFailure
-from fbdf2.fields.dynamics import Dynamics
+from fbdf2.fields.dynamics import WALL_SHARE, Dynamics
 from fbdf2.fields.field import Level
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.solvers.mixing import mixing_weights
@@ -23,7 +23,6 @@ _LARGEST_RISE = 5.0  # of the residual in one iteration; beyond it the move is h
 _PATIENCE = {True: 30, False: 100}
 # Slow modes hide from the iterates: errors were up to 9 times what these showed (M = |1 + φ|/2).
 _SAFETY = 20.0
-_WALL_SHARE = 0.1  # the error allowed, over the distance to a wall of the domain
 
 
 class Anderson(Solver):
@@ -149,7 +148,7 @@ class _Iterates:
         """A share of the way to a wall, where a small error makes a large force."""
         domain, (low, high) = self._domain, self._extremes
         ways = low - domain.low, domain.high - high
-        return _WALL_SHARE * min(compress(ways, domain.walls), default=math.inf)
+        return WALL_SHARE * min(compress(ways, domain.walls), default=math.inf)
 
     def is_solved(self, amplification: float) -> bool:
         """`amplification` is the error of x over its residual."""

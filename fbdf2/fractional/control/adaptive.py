@@ -23,8 +23,8 @@ from fbdf2.fractional.theorems import Theorem
 if TYPE_CHECKING:
     from fbdf2.fractional.control.steps import Adaptive
 
-_MOST_FOR_A_RATIO = 2.0  # the error up to which a step may stay inside the ratio window
-_SUSPECT_A_JUMP = 3.0  # the error from which the forcing is searched for one
+# An error above this may be that of a jump, and is worth leaving the window of ratios for.
+_LARGE_ERROR = 2.0
 _FEW_STEPS = 100  # of the shortest length
 _MOST_BOUNDED_STEPS = 10**6
 
@@ -127,11 +127,11 @@ class ErrorController(Adapting):
         self, proposal: Proposal, trial: Any, error: float, degree: int, share: float
     ) -> Proposal | None:
         """A step to replace one whose error is too large, or None to accept it after all."""
-        if error > _SUSPECT_A_JUMP and (retry := self._stop_at_jump(proposal)):
+        if error > _LARGE_ERROR and (retry := self._stop_at_jump(proposal)):
             return retry
         proposal = Proposal(proposal.t, proposal.forcing_time, degree)
         retry = self._shorten(proposal, share, self.room.shortest)
-        if retry or error <= _MOST_FOR_A_RATIO or (retry := self._shorten(proposal, share)):
+        if retry or error <= _LARGE_ERROR or (retry := self._shorten(proposal, share)):
             return retry
         # Not even the shortest step follows the solution. Just after a corner, or if the solution
         # cannot blow up, its error is that of moving a jump by as much.

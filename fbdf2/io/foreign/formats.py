@@ -72,7 +72,7 @@ def _from_hdf5(path: Path, grid: Grid, variable: str | None, column_major: bool)
             dataset.is_scale or cf.CONVENTIONS & dataset.attrs.keys()
             for dataset in arrays.datasets(file).values()
         )
-        if hdf.title(file) == hdf.CHECKPOINT:
+        if hdf.attribute(file, "title") == hdf.CHECKPOINT:
             return _last_field(checkpoint.overview(path)[0], grid)
         if not netcdf:
             return arrays.from_hdf5(file, grid, variable, column_major)

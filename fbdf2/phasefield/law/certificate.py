@@ -52,22 +52,16 @@ class Certificate:
         log, state, theorem = self._log, self.state, self._theorem
         tau, energy, allowance = log["tau"][n], log["energy"][n], log["allowance"][n]
         modified, ratio = log["modified_energy"], state["ratio"]
-        modified[n] = state["nonlocal_energy"] + theorem.local_energy(
-            tau, next_ratio, state["square"]
-        )
+        local = theorem.local_energy(tau, next_ratio, state["square"])
+        modified[n] = state["nonlocal_energy"] + local
         # The law starts at the second step. In the first, E itself must fall.
         rise = (modified[n] if n > 1 else energy) - modified[n - 1]
-        holds = rise <= state["budget"]
+        holds: bool = rise <= state["budget"]
         if not self._by_theorem:
-            holds = holds and not modified[n] < energy - allowance
+            holds &= not modified[n] < energy - allowance
         elif ratio:
-            holds = (
-                holds
-                and state["monotone"]
-                and next_ratio <= state["next_ratio"] * (1 + 1e-9)
-                and theorem.in_window(ratio)
-                and theorem.dissipates(tau, ratio, next_ratio)
-            )
+            holds &= state["monotone"] and next_ratio <= state["next_ratio"] * (1 + 1e-9)
+            holds &= theorem.in_window(ratio) and theorem.dissipates(tau, ratio, next_ratio)
         else:
             holds = (holds or n == 1) and state["monotone"] and theorem.solvable(tau, ratio)
         log["certified"][n] = holds

@@ -10,13 +10,11 @@ from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.levels import Combination
 from fbdf2.phasefield.flows.flow import Flow
 
-PEAK_SHARE = 3.0  # of a tolerance for the root mean square, for the largest change of an iteration
-_MOST_ITERATIONS = 60
+PEAK_SHARE = 3.0  # how far the largest value of an error may exceed its root mean square
 _DEPTH = 3
 _LONG_STEPS_SHIFT = 0.8  # its place between the least and the largest F″
 _PATIENCE, _STALLED = 10, 0.5  # so many iterations must cut the residual to this share
 _LARGEST_AMPLIFICATION = 1e3
-_PEAK_GAIN = 3.0  # of the amplification in the maximum norm over that in the root mean square
 # Error control keeps the curvature of the energy from cancelling more of B₀ than this.
 _UNSTABLE_SHARE = 0.5
 
@@ -39,16 +37,16 @@ def by_fixed_point(flow: Flow, step: Step) -> Level | Array:
     amplification = _amplification(curvature, shift, convexity, least_margin)
     can_converge = convexity + shift > 0 and amplification <= _LARGEST_AMPLIFICATION
     # The largest change must be within the tolerance too, unless short steps damp it strongly.
-    peak = (PEAK_SHARE if by_rms else 1.0) / min(max(_PEAK_GAIN * amplification, 1e-9), 1.0)
+    peak = (PEAK_SHARE if by_rms else 1.0) / min(max(PEAK_SHARE * amplification, 1e-9), 1.0)
 
     w, guess, spare = space.take_spectrum(), step.prediction, space.take_fields(2 * _DEPTH)[::-1]
     images: list[Array] = []  # newest first
     residuals: list[Array] = []
     products: list[Sequence[float]] = []
-    for count in range(_MOST_ITERATIONS * can_converge):
+    while can_converge:
         x = spare[-1] if spare else residuals[-1]
         image = _sweep(flow, step, guess, shift, x, w)
-        if image is None and count == 0:
+        if image is None and not products:
             image = _sweep(flow, step, ([1.0], [field.values]), shift, x, w)
         if image is None:
             break
@@ -71,7 +69,7 @@ def by_fixed_point(flow: Flow, step: Step) -> Level | Array:
             if size * _amplification(curvature, shift, convexity, least_margin) <= tol:
                 space.give_back(*spare, *images[1:], *residuals)
                 return Level(g, w, (-depth, high), tol)
-        if count >= _PATIENCE and square > _STALLED**2 * products[_PATIENCE][0]:
+        if len(products) > _PATIENCE and square >= _STALLED**2 * products[_PATIENCE][0]:
             break
         weights = mixing_weights(products[:_DEPTH])
         guess = weights, images[: len(weights)]

@@ -12,6 +12,7 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
+from fbdf2.fields.dynamics import WALL_SHARE
 from fbdf2.fields.field import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow
@@ -21,13 +22,11 @@ from fbdf2.phasefield.solvers.jacobian import Jacobian, NotConvex
 from fbdf2.space.space import Loan
 
 _MOST_ITERATIONS = 500
-_SUFFICIENT_DECREASE = 1e-4
 _NEAR_ROUNDING = 1e-9  # corrections this small against φ, where slopes are rounding noise
 _MOST_STAGNANT = 8  # such corrections that do not even halve
 _FRACTION_TO_BOUNDARY = 0.95
 _BLOCKED_LENGTH, _MOST_BLOCKED = 0.2, 3  # after so many steps that the domain cut so short
 _BARRIER_CUT, _LAST_BARRIER = 4.0, 0.01  # the latter as a share of the tolerance
-_SETTLED_RETREAT = 0.1
 _FORCING = 0.01  # the relative accuracy of each linear solve
 
 
@@ -77,10 +76,10 @@ class Newton:
         while True:
             previous, length = self._size, self._iterate(flow)
             # Beside a wall, corrections are tiny however far the point is from its place.
-            if self._size <= tol and length == 1 and self._retreat < _SETTLED_RETREAT:
+            if self._size <= tol and length == 1 and self._retreat < WALL_SHARE:
                 return
             if length == 1 and previous / 2 < self._size < _NEAR_ROUNDING * self._amplitude:
-                stagnant += self._retreat < _SETTLED_RETREAT
+                stagnant += self._retreat < WALL_SHARE
             if stagnant == _MOST_STAGNANT:
                 cause = f"rounding errors are larger than tol = {tol:.3g}, so raise tol"
                 raise self._failure(cause, hopeless=not self._step.relative_tol)  # if it was given
@@ -201,7 +200,7 @@ class Newton:
         while length > sys.float_info.epsilon:
             near = slope(length / 2)
             # A convex Q has changed by at most length/2·(near + far).
-            if near + far <= -_SUFFICIENT_DECREASE * descent:
+            if near + far <= 0:
                 return length
             length, far = length / 2, near
         raise self._failure("Newton's method finds no better field inside the potential's domain")

@@ -15,7 +15,6 @@ from fbdf2.phasefield.splittings.linear import LinearSplitting
 from fbdf2.space.space import Loan
 
 _HEADROOM = 1.05  # over the largest F″ that samples show
-_MOST_RAISES = 60
 
 
 class Stabilised(LinearSplitting):
@@ -42,7 +41,7 @@ class Stabilised(LinearSplitting):
         """A field that outgrows C is solved again with a larger one, and without extrapolation."""
         C = self.state["curvature_bound"]
         ratio = self.ratio(step)
-        for _ in range(_MOST_RAISES):
+        while math.isfinite(C):
             level = self._solve_with(step, C, ratio)
             ends = (*self.field.extremes, *level.extremes)
             needed = self.bulk.curvature_range(min(ends), max(ends))[1] + self.symbols.offset
@@ -52,10 +51,7 @@ class Stabilised(LinearSplitting):
             self.space.give_back(level.values, level.difference)
             # A step with too small a C overshoots, so `needed` may be far more than is needed.
             C, ratio = min(2 * needed, 2 * C or math.inf), 0.0
-        raise StepFailure(
-            "the stabilised method needs an upper bound of d2F on the field's values, but d2F "
-            f"exceeded every bound that it tried, up to {C:.3g}"
-        )
+        raise StepFailure("the stabilised method finds no upper bound of d2F on the field's values")
 
     def _solve_with(self, step: Step, C: float, ratio: float) -> Level:
         space, S, K = self.space, (C - self.c) / 2, (C + self.c) / 2

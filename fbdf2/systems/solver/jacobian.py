@@ -14,14 +14,13 @@ from scipy.sparse.linalg import splu
 
 from fbdf2 import _kernels
 from fbdf2._arrays import Array
-from fbdf2.systems.problem import SMALL, Problem
+from fbdf2.systems.problem import MODEST, SMALL, Problem
 
 Solver: TypeAlias = Callable[[Array], Any]
 
 NO_SIZE = sys.float_info.epsilon**2  # the scale from which the moves of an unknown at 0 are widened
 NUDGE = math.sqrt(sys.float_info.epsilon)
 _WIDER = 1e3  # the ratio of two moves, and how closely their quotients must agree
-_MOST_DOUBTED = 300  # unknowns, up to which differences stand in for a jac that does not work
 _DRIFT = 0.2  # of b, up to which a large system iterates with old factors rather than make new ones
 
 _WIDEST_BAND = 12  # diagonals beside the main one, up to which LAPACK beats SuperLU
@@ -37,7 +36,7 @@ class IterationMatrix:
             if problem.unknowns <= SMALL
             else LargeFactors(problem.mass)
         )
-        self.can_difference = not problem.has_jac or problem.unknowns <= _MOST_DOUBTED
+        self.can_difference = not problem.has_jac or problem.unknowns <= MODEST
         self.known = False
         self.jacobian: Any = None
         self.jacobians = 0
