@@ -30,7 +30,7 @@ def _from_version_2(header: Table, log: Log) -> Table:
     law["cutoff"] = state["history"].get("window", state["history"])["cutoff"]
     renamed = {
         "newest": equation,
-        "solver": state["splitting"],
+        "solver": state["splitting"] | {"amplification": 1.0},
         "energy_law watch": law,
         "resolution watch": state["resolution"],
         "solver watch": equation | {"held_back": 0},

@@ -34,6 +34,7 @@ class Anderson(Solver):
 
     def __init__(self, dynamics: Dynamics, formula: Formula) -> None:
         super().__init__()
+        self.state["amplification"] = 1.0  # a good prediction shows none, so it is handed on
         self._dynamics, self._formula, space = dynamics, formula, dynamics.space
         self._weights = aligned_zeros(space.transform.spectrum.size)  # of the mean square
         self._weights[:] = parseval_weights(space.grid, space.transform.block) / space.volume
@@ -55,7 +56,8 @@ class Anderson(Solver):
             parts = [_Iterates(step, dynamics, loan, self._weights) for step in steps]
             products: list[Sequence[float]] = []  # of each residual with itself and older ones
             size, target, waited = math.inf, math.inf, 0  # the RMS residual, and its next goal
-            bound, seen = math.inf, 1.0  # on the error over the residual: by symbols, by iterates
+            # The error over the residual: a bound from the symbols, and what iterates have shown.
+            bound, seen = math.inf, max(self.state["amplification"] / 2, 1.0)
             while (waited := waited + 1) <= _PATIENCE[first.controlled]:
                 space.pairs += len(parts)
                 x, drifts = [part.x for part in parts], [part.w for part in parts]
@@ -77,6 +79,7 @@ class Anderson(Solver):
                     seen = max(seen, math.sqrt(move / change))
                 products, size = [row, *products[: DEPTH - 1]], math.sqrt(row[0])
                 if all(part.is_solved(min(max(bound, seen), _SAFETY * seen)) for part in parts):
+                    self.state["amplification"] = seen
                     return [part.level() for part in parts]
                 if size < target:
                     target, waited = size / 2, 0
