@@ -29,7 +29,7 @@ FAILURES = (ConvergenceError, ValueError)
 class EnergyLawWarning(UserWarning):
     """For some step it could not be established that the modified energy does not rise.
 
-    The step is outside the hypotheses of the method's theorem, or a rise was measured. The run
+    The step is outside the method's theorem, or a rise was measured, whose size is given. The run
     goes on, and `log.certified` says which steps are affected. To refuse such runs:
 
     >>> import warnings

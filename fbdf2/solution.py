@@ -30,8 +30,8 @@ class Solution(Trajectory[Array]):
     .phi    `phi[i]` is the field at `t[i]`
     .log    arrays with one entry for each time level: `t`, the step `tau`, `energy`,
             `modified_energy` (the energy plus a term for the memory), `mass` ∫ φ dx, `iterations`
-            of the solver, and `certified` (the modified energy is known not to rise in the step,
-            which says nothing about accuracy)
+            of the solver, and `certified`: in that step the modified energy rose by no more than
+            the `allowance` for rounding and tolerances plus the `work` of a source
     .stats  the work: `steps`, `rejected`, `sweeps`, `max_modes` and `newton_iterations`
     .grid, .model, .method
 

@@ -148,10 +148,8 @@ def check_mesh(
     energy law: holds
     """
     steps = _steps_and_ratios(_checks.mesh("t", t))
-    model, grid = (
-        _checks.instance("model", model, GradientFlow),
-        _checks.instance("grid", grid, Grid),
-    )
+    _checks.instance("model", model, GradientFlow)
+    _checks.instance("grid", grid, Grid)
     if not (kind := model._formula(method).theorem).exists:
         raise ValueError(
             f"{method} has no energy theorem to check a mesh against. Its runs are certified by "

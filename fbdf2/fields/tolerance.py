@@ -28,7 +28,7 @@ class Tolerance:
     """Owns the scales that rtol refers to, none of which depends on the units of φ.
 
     The pattern φ − mean is held to its own standard deviation, since noise of any size may grow to
-    decide it. The mean is held to the way that it goes, or to its size if that is less.
+    decide it. The mean is held to the way that it has gone, or to its size if that is less.
     """
 
     def __init__(self, setup: Setup, field: Field) -> None:

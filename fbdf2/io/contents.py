@@ -16,14 +16,7 @@ StoredTrajectory = Trajectory[list[Any]]  # each field gives its parts when it i
 Variable = tuple[tuple[str, ...], Any, dict[str, Any]]  # dimensions, values and attributes
 
 REQUIRED = ("phi", "t", "log_t", *migration.OLD_COLUMNS[1:])
-STORED = {
-    "log_columns",
-    "model",
-    "grid",
-    "method",
-    "case",
-    *(field.name for field in fields(Stats)),
-}
+STORED = {"log_columns", "model", "grid", "method", "case"} | {f.name for f in fields(Stats)}
 
 _MEANINGS = {
     "t": "time",

@@ -39,7 +39,11 @@ def assert_same_spectrum(shape, boundary, comm=WORLD):
         transform.spectrum *= transform.scale
         transform.backward()
         assert abs(transform.field - field).max() < 1e-14, grid
-    assert abs(spectra[1] - spectra[0][transform.block.slices]).max() < 1e-12, grid
+        noise = np.random.default_rng(1).normal(size=transform.block.whole)
+        spectra.append(noise[transform.block.slices].copy())
+        transform.make_hermitian(spectra[-1].reshape(-1))
+    for serial, spread in zip(spectra[:2], spectra[2:], strict=True):
+        assert abs(spread - serial[transform.block.slices]).max() < 1e-12, grid
 
 
 def compare_transforms():

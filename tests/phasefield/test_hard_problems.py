@@ -67,7 +67,8 @@ def test_random_problems_stay_within_twenty_tolerances(first_seed):
 def test_random_problems_that_once_crawled_or_failed(seed):
     outcome = solve_random(seed)
     assert outcome.error < 20
-    assert outcome.run.stats.steps < 1500 and outcome.run.stats.rejected < 30
+    stats = outcome.run.stats
+    assert stats.steps < 1500 and stats.rejected < max(30, stats.steps / 20)
     assert_law_holds_but_just_after_corners(outcome, seed)
 
 

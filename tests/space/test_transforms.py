@@ -68,3 +68,15 @@ def test_threads_share_the_transform_between_mixed_walls():
         ((33, 34, 36), ("periodic", "neumann", "dirichlet")),
     ]:
         assert_follows_the_bases(fbdf2.Grid(shape, boundary=boundary), Team(2))
+
+
+@pytest.mark.parametrize("shape", SMALL, ids=str)
+def test_a_hermitian_spectrum_is_that_of_its_own_field(shape):
+    for boundary in itertools.product(BOUNDARIES, repeat=len(shape)):
+        transform = transform_for(fbdf2.Grid(shape, boundary=boundary), Team(1))
+        spectrum = np.random.default_rng(0).normal(size=transform.spectrum.size)
+        transform.spectrum[:] = transform.scale * spectrum
+        transform.backward()
+        transform.forward()
+        transform.make_hermitian(spectrum)
+        np.testing.assert_allclose(spectrum, transform.spectrum, atol=1e-13, err_msg=str(boundary))

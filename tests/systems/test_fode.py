@@ -105,14 +105,16 @@ def test_a_singular_mass_matrix_is_a_constraint():
     np.testing.assert_allclose(y[-1], mittag_leffler(-1, 0.6) ** np.array([1, 2]), atol=1e-4)
 
 
-@pytest.mark.parametrize(("steps", "most"), [(0.01, 3), (None, 30)])
+@pytest.mark.parametrize(
+    ("steps", "save_at", "most"), [(0.01, None, 3), (None, [], 30), (None, None, 50)]
+)
 @pytest.mark.slow
-def test_sparse_factorisations_are_reused(steps, most):
+def test_sparse_factorisations_are_reused(steps, save_at, most):
     n = 2000
     laplacian = sparse.diags([1.0, -2, 1], [-1, 0, 1], shape=(n, n), format="csr") * (n + 1) ** 2
     mode = np.sin(np.pi * np.arange(1, n + 1) / (n + 1))
     solution = fbdf2.solve_fode(
-        lambda t, y: laplacian @ y, mode, 1, alpha=0.5, jac=laplacian, steps=steps
+        lambda t, y: laplacian @ y, mode, 1, alpha=0.5, jac=laplacian, steps=steps, save_at=save_at
     )
     np.testing.assert_allclose(solution.y[-1], mittag_leffler(-(np.pi**2), 0.5) * mode, atol=2e-4)
     assert solution.stats.factorisations <= most
@@ -127,7 +129,7 @@ def test_save_at_and_a_later_start(steps):
         solution.y[:, 1, 2], mittag_leffler(-np.sqrt(solution.t - 2), 0.5), atol=1e-3
     )
     np.testing.assert_array_equal(
-        solution.y[-1], fbdf2.solve_fode(decay, np.ones((2, 3)), 3, **options).y[-1]
+        solution.y[-1], fbdf2.solve_fode(decay, np.ones((2, 3)), 3, save_at=[], **options).y[-1]
     )
 
 
@@ -174,3 +176,14 @@ def test_blow_up_raises_with_the_run_so_far(alpha, f, steps):
 def test_bad_input(change, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         fbdf2.solve_fode(**{"f": decay, "y0": [1, 2], "t_end": 1, "alpha": 0.5} | change)
+
+
+def test_a_value_error_of_f_keeps_the_run_so_far():
+    def f(t, y):
+        if t > 0.5:
+            raise ValueError("no data after t = 0.5")
+        return -y
+
+    with pytest.raises(ValueError, match="no data") as caught:
+        fbdf2.solve_fode(f, 1, 1, alpha=1, steps=0.01)
+    assert caught.value.solution.y[-1] == pytest.approx(math.exp(-0.5), rel=1e-3)

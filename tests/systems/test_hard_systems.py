@@ -174,7 +174,7 @@ def test_units_do_not_change_the_run(units):
 def test_an_early_snapshot_is_accurate_and_leaves_the_run_alone(t):
     early = fbdf2.solve_fode(lambda t, y: -y, 1, 1e4, alpha=0.2, save_at=[t])
     assert early.y[1] == pytest.approx(mittag_leffler(-(t**0.2), 0.2), abs=2e-4)  # 0.8518 at 1e-4
-    assert early.y[-1] == fbdf2.solve_fode(lambda t, y: -y, 1, 1e4, alpha=0.2).y[-1]
+    assert early.y[-1] == fbdf2.solve_fode(lambda t, y: -y, 1, 1e4, alpha=0.2, save_at=[]).y[-1]
 
 
 def test_steps_that_look_like_a_count_or_never_end_are_warned_of():

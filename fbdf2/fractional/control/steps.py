@@ -60,8 +60,8 @@ class Adaptive(Steps):
                 follows the solution, so that results do not depend on units
     tau_max     the longest step
     first_step  τ₁, which is taken on trust; by default it is found from the problem's time scales
-    certify     "measured" checks the energy law on the computed energies, and shortens a step
-                that breaks it. True keeps steps within the hypotheses of the energy theorem.
+    certify     "measured" checks the energy law on the computed energies, and leaves the steps
+                to their error. True keeps steps within the hypotheses of the energy theorem.
                 False keeps only the theorem's window of step ratios
     stops       times that steps land on. Name the ends of any forcing that lasts less than 0.5%
                 of the run

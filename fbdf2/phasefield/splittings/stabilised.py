@@ -78,9 +78,8 @@ class Stabilised(LinearSplitting):
     def accept(self, levels: Sequence[Level]) -> None:
         self.state["curvature_bound"] = self._new_bound
         super().accept(levels)
-        self._force_before, self._force, self._new_force = (
-            self._force, self._new_force, self._force_before,
-        )  # fmt: skip
+        self._force_before[:] = self._force
+        self._force[:] = self._new_force
 
     def arrays(self) -> dict[str, Array]:
         return super().arrays() | {"force": self._force, "force_before": self._force_before}
