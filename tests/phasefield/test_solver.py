@@ -134,7 +134,7 @@ def test_the_fixed_point_and_newton_find_the_same_level():
 
 def test_a_stalled_fixed_point_hands_over_a_better_field():
     grid = fbdf2.Grid(32)
-    flow, step, residual = hard_step(fbdf2.AllenCahn(0.5, 1, 0.02), grid, grid.random(2, seed=0))
+    flow, step, residual = hard_step(fbdf2.AllenCahn(0.5, 1, 0.02), grid, grid.random(8, seed=0))
     step.controlled, step.field.inertia = True, 1.0
     best = by_fixed_point(flow, step)
     assert isinstance(best, np.ndarray) and residual(best) < 0.01

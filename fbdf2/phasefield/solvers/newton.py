@@ -41,25 +41,25 @@ class Newton:
             loan.spectrum() for _ in range(4)
         )
         self._size = math.nan  # of the newest correction, or of the first residual
-        self._amplitude = 0.0
+        self._amplitude = self._tol = 0.0  # the largest |φ|, and the error allowed in such a field
         self._reach = 0.0  # the largest share of its way to the domain's end that it takes a point
         self._retreat = 0.0  # the same for a move away from the end
         self._iterations, self._counts = 0, counts
 
     def solve(self, guess: Array) -> Level:
         """It goes on to use `guess` as a work array."""
-        self._trial, tol = guess, 0.0
+        self._trial = guess
         self._jacobian = Jacobian(self._flow, self._step.B0, self._force, guess)
         try:
             with np.errstate(all="ignore"):
                 if not self._is_at_rest():
                     self._start()
-                    self._descend(tol := self._step.tolerance((0.0, self._amplitude)))
+                    self._descend()
         except NotConvex:
             cause = "the step is so long that its equation may have several solutions"
             raise self._failure(cause) from None
         keep = self._loan.keep
-        return Level(keep(self._phi), keep(self._w), self._space.extremes(self._phi), tol)
+        return Level(keep(self._phi), keep(self._w), self._space.extremes(self._phi), self._tol)
 
     def _is_at_rest(self) -> bool:
         """An unstable equilibrium solves any step exactly, however far that is from convex."""
@@ -69,24 +69,24 @@ class Newton:
         phi[:], w[:] = step.field.values, 0
         return not self._space.max(bool(self._flow.residual(step, phi, w, self._residual).any()))
 
-    def _descend(self, tol: float) -> None:
+    def _descend(self) -> None:
         flow, walled, stagnant, blocked = self._flow, any(self._bulk.walls), 0, 0
         if walled:  # else points may come closer to a wall than floating point can tell
-            flow = self._with_barrier(_LAST_BARRIER * tol)
+            flow = self._with_barrier(_LAST_BARRIER * self._tol)
         while True:
             previous, length = self._size, self._iterate(flow)
             # Beside a wall, corrections are tiny however far the point is from its place.
-            if self._size <= tol and length == 1 and self._retreat < WALL_SHARE:
+            if self._size <= self._tol and length == 1 and self._retreat < WALL_SHARE:
                 return
             if length == 1 and previous / 2 < self._size < _NEAR_ROUNDING * self._amplitude:
                 stagnant += self._retreat < WALL_SHARE
             if stagnant == _MOST_STAGNANT:
-                cause = f"rounding errors are larger than tol = {tol:.3g}, so raise tol"
+                cause = f"rounding errors are larger than tol = {self._tol:.3g}, so raise tol"
                 raise self._failure(cause, hopeless=not self._step.relative_tol)  # if it was given
             if length < _BLOCKED_LENGTH < self._reach:
                 blocked += 1
                 if blocked == _MOST_BLOCKED and walled:
-                    self._approach_from_inside(tol)
+                    self._approach_from_inside()
                 elif blocked == _MOST_BLOCKED**2 and not walled:
                     raise self._outside_domain()
 
@@ -95,7 +95,7 @@ class Newton:
         flow.bulk = WithBarrier(self._bulk, strength)
         return flow
 
-    def _approach_from_inside(self, tol: float) -> None:
+    def _approach_from_inside(self) -> None:
         """Start anew from a flat field and follow a fading barrier, as interior-point methods do.
 
         Otherwise the points nearest a wall can block the moves of all others.
@@ -104,7 +104,7 @@ class Newton:
         if not self._flatten():
             return
         strength = min(bulk.high - bulk.low, 2 * self._amplitude)
-        while (strength := strength / _BARRIER_CUT) > _LAST_BARRIER * tol:
+        while (strength := strength / _BARRIER_CUT) > _LAST_BARRIER * self._tol:
             with_barrier = self._with_barrier(strength)
             while self._iterate(with_barrier) < 1 or self._reach > 0.5:
                 pass
@@ -140,6 +140,7 @@ class Newton:
         length = self._line_search(flow, move, descent)
         space.add(self._w, length, self._correction, self._w)
         space.add(self._phi, length, move, self._phi)
+        self._take_scale()
         return length
 
     def _failure(self, cause: str, hopeless: bool = False) -> StepFailure:
@@ -151,7 +152,11 @@ class Newton:
         old = self._step.field.values
         if not (self._place(self._trial) or self._place(old) or self._flatten()):
             raise self._outside_domain()
-        self._amplitude = max(map(abs, self._space.extremes(self._phi)))
+        self._take_scale()
+
+    def _take_scale(self) -> None:
+        self._amplitude = max(map(abs, extremes := self._space.extremes(self._phi)))
+        self._tol = self._step.tolerance(extremes)
 
     def _flatten(self) -> bool:
         self._trial[:] = self._step.field.mean
