@@ -274,6 +274,7 @@ def approximate(
     least: tuple[float, float],
     out: _Array,
 ) -> float: ...
+def mixing_weights(products: Sequence[Sequence[float]]) -> list[float]: ...
 def relax(
     team: Team,
     B0: float,

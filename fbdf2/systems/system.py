@@ -47,6 +47,7 @@ class System(Equation[Proposal]):
         orders = np.append(np.minimum(problem.orders, 1), own[problem.sloped])
         self._fading_orders = np.append(own, own[problem.sloped])
         self.alpha, self.theorem = float(own.max()), Theorem(float(own.max()))
+        self._spread = float(np.ptp(own))
         self.vectors = vectors = Vectors(problem.start, problem.unknowns, formula.degree + 2)
         self.levels = Levels(problem.t0, vectors.past[0], len(vectors.past), _kernels.Team(1))
         # An error ε in the kernel changes the solution's rates and frequencies by ε/α.
@@ -145,27 +146,25 @@ class System(Equation[Proposal]):
             settling = max(settling, 10 * own_time(problem, probe, y))
         settling = min(settling, LATEST_SETTLING * growth, accurate_after)
         self._starts_from_zero = self.levels.values[0][: problem.start.size] == 0
-        self._origin, self._rising = t, settling
-        if self._starts_from_zero.any():
-            self._rising = rising_time(problem, t, y, settling)
+        rises = self._starts_from_zero.any()
+        self._origin, self._rising = t, rising_time(problem, t, y, settling) if rises else 0.0
         self.settles_at = self.settles_at if self.levels.steps else t + settling
-        return self._rising, settling
+        return self._rising or settling, settling
 
     def errors(self, trial: Proposal, degrees: range, settled: float) -> Sequence[float]:
         # The new level also reshapes the interval before it, the more so the shorter its own is.
         factor = max(self.levels.tau() / (4 * self._tau), 1.0) if self._degree > 1 else 1.0
         # What rises from zero soon outgrows its early errors, as if its order were 0.
-        risen = (trial.t - self._origin) / self._rising
-        if is_early := settled < 1 or risen < 1:
-            orders, fading = self._fading_orders, self.vectors.fading
+        risen = (trial.t - self._origin) / self._rising if self._rising else 1.0
+        fading = self.vectors.fading
+        if differs := (settled < 1 and self._spread > 0) or risen < 1:
+            orders = self._fading_orders
             fading[:] = settled ** (self.alpha - orders)
             fading *= min(risen, 1.0) ** (orders * self._starts_from_zero)
         errors = self.step.guess.errors(degrees.start, degrees.stop, factor)
-        if is_early:
+        if differs:
             fading.fill(1)
-            self._is_rough = trial.t < self.settles_at and errors[0] > settled ** (
-                self.alpha - orders.min()
-            )
+        self._is_rough = trial.t < self.settles_at and errors[0] > settled**self._spread
         if self._tau > self.probe_spacing and (defect := self._defect()) > _NOTICEABLE_DEFECT:
             return [max(error, defect) for error in errors]
         return errors

@@ -117,3 +117,11 @@ def relax(
             team.team[0], a.size, step, x_, last_x_, drift_, residual_, <Array*>others.data(), others.size()
         )
     return sums
+
+
+def mixing_weights(vector[vector[double]] products):
+    cdef size_t i, count = products.size()
+    for i in range(max(count, 1)):
+        if count == 0 or products[i].size() < count - i:
+            raise ValueError("expected the products of each residual with itself and all older ones")
+    return gradient_cpp.mixing_weights(products)

@@ -44,3 +44,4 @@ cdef extern from "fields/relaxation.hpp" namespace "fbdf2" nogil:
         Team&, size_t, const Relaxation&, Array x, Array last_x, double* drift, double* residual,
         const Array* earlier, size_t count,
     ) except +
+    vector[double] mixing_weights(vector[vector[double]] products) except +

@@ -70,4 +70,28 @@ std::vector<double> relax(Team& team, size_t size, const Relaxation& step, const
   return sums;
 }
 
+// The weights are proportional to y in products·y = constant, which elimination solves.
+std::vector<double> mixing_weights(std::vector<std::vector<double>> products) {
+  constexpr double kRidge = 1e-12;  // keeps them defined when residuals are nearly dependent
+  const size_t count = products.size();
+  std::vector<double> y(count, products[0][0]);
+  for (auto& row : products) row[0] *= 1 + kRidge;
+  for (size_t i = 0; i < count; ++i) {
+    const auto& row = products[i];
+    if (!(row[0] > 0)) return {1.0};
+    for (size_t j = 1; i + j < count; ++j) {
+      const double factor = row[j] / row[0];
+      for (size_t k = j; i + k < count; ++k) products[i + j][k - j] -= factor * row[k];
+      y[i + j] -= factor * y[i];
+    }
+  }
+  double total = 0;
+  for (size_t i = count; i-- > 0;) {
+    for (size_t j = 1; i + j < count; ++j) y[i] -= products[i][j] * y[i + j];
+    total += y[i] /= products[i][0];
+  }
+  for (double& weight : y) weight /= total;
+  return y;
+}
+
 }  // namespace fbdf2

@@ -32,4 +32,8 @@ std::vector<double> relax(Team& team, size_t size, const Relaxation& step, const
                           const double* last_x, double* drift, double* residual,
                           const double* const* earlier, size_t count);
 
+// Anderson's weights, of sum 1, that make the mixed residual least. products[i] begins with the
+// products of residual i with itself and with the older ones, the newest first.
+std::vector<double> mixing_weights(std::vector<std::vector<double>> products);
+
 }  // namespace fbdf2

@@ -159,3 +159,14 @@ def test_no_wrong_count_or_state_reaches_compiled_code(team):
     ):
         with pytest.raises((ValueError, IndexError)):
             call()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8])
+def test_mixing_weights_make_the_residual_least(count):
+    residuals = np.random.default_rng(count).normal(size=(count, 20))
+    products = [residuals[i:] @ residuals[i] for i in range(count)]
+    older = np.linalg.lstsq((residuals[0] - residuals[1:]).T, residuals[0], rcond=None)[0]
+    np.testing.assert_allclose(_kernels.mixing_weights(products), [1 - older.sum(), *older], 1e-9)
+    assert _kernels.mixing_weights([0 * row for row in products]) == [1]
+    with pytest.raises(ValueError, match="older ones"):
+        _kernels.mixing_weights([row[1:] for row in products])

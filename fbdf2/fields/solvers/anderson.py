@@ -10,7 +10,6 @@ from fbdf2._errors import StepFailure
 from fbdf2.fields.dynamics import WALL_SHARE, Dynamics
 from fbdf2.fields.field import Level
 from fbdf2.fields.solvers.continuation import by_continuation
-from fbdf2.fields.solvers.mixing import mixing_weights
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.formulas import Formula
@@ -83,7 +82,7 @@ class Anderson(Solver):
                     return [part.level() for part in parts]
                 if size < target:
                     target, waited = size / 2, 0
-                weights = mixing_weights(products)
+                weights = _kernels.mixing_weights(products)
                 for part in parts:
                     part.mix(weights)
         if (domain := dynamics.domain).bounded and any(part.strayed for part in parts):

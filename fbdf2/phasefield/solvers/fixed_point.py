@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from fbdf2._arrays import Array, Extremes
+from fbdf2._kernels import mixing_weights
 from fbdf2.fields.field import Level
-from fbdf2.fields.solvers.mixing import mixing_weights
 from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.levels import Combination
 from fbdf2.phasefield.flows.flow import Flow
