@@ -15,7 +15,7 @@ from fbdf2.systems.constraints import HIGH_INDEX
 from fbdf2.systems.events import Event, EventFinder
 from fbdf2.systems.problem import Problem
 from fbdf2.systems.solution import FodeSolution, FodeStats, Piecewise
-from fbdf2.systems.stability import StabilityWatch
+from fbdf2.systems.stability import StabilityWatch, warn_if_growth_is_missed
 from fbdf2.systems.system import System
 
 
@@ -45,8 +45,9 @@ class Run:
         observers: list[Observer] = [self._keep_level if self._save_at is None else self._snapshots]
         if self._events:
             observers += [self._finder, lambda: bool(self._early_event(accurate_at))]
-        if self._formula.degree > 2 and not self._steps._is_accurate:
-            observers.append(StabilityWatch(system))
+        if not self._steps._is_accurate:
+            warn_if_growth_is_missed(problem, integrator.controller.propose(t_end).t - t0)
+            observers += [StabilityWatch(system)] if self._formula.degree > 2 else []
         status = (lambda: (system.levels.t, system.levels.tau())) if progress else None
         try:
             integrator.run(t_end, observers, status)

@@ -18,6 +18,7 @@ from fbdf2.systems.solver.vectors import TINY, patterns
 _FORCING_SHARE = 1e-6  # of the forcing ahead, which counts in a reach
 _HORIZON = 300.0  # times the time so far, over which components act on each other
 _NUDGE = 1e-4  # of a response, by which y is moved to check it against f
+_NOISY = 12  # so many rejections before the time has doubled suggest rounding errors in f
 _DEEPEST_DECAY = 1e-27  # the least share of its largest size that a component's reach falls to
 
 
@@ -30,21 +31,29 @@ class Scale:
         self._patterns = patterns(problem.unknowns)
         self._reach = np.zeros_like(vectors.peak)  # that each entry takes from others or the future
         self._record = np.zeros_like(vectors.peak)  # its largest peak, which it never forgets
+        self._looks, self._counted_since = 0, problem.t0
         self._found_after = -1  # this many steps
         self._raise_to(problem.noise / (equation.rtol * NEGLIGIBLE))
 
     def review(self) -> None:
         """Look again after an attempt that outgrew the floors or was rejected."""
+        t, t0 = self._levels.t, self._equation.problem.t0
+        if t - t0 > 2 * (self._counted_since - t0):
+            self._looks, self._counted_since = 0, t
+        self._looks += 1
         # Rejections are common and seldom the floors' fault, so they count ever more rarely.
-        suspect = self._levels.steps > 2 * self._found_after + 4
-        if self._equation.guess.outgrown() or (suspect and self._reach.size > 1):
-            self.find()
+        suspect = self._levels.steps > 2 * self._found_after + 4 and self._reach.size > 1
+        if suspect or self._looks == _NOISY or self._equation.guess.outgrown():
+            self.find(is_noisy=self._looks == _NOISY and t > t0)
 
-    def find(self) -> None:
-        levels, equation = self._levels, self._equation
-        if levels.steps > self._found_after and equation.matrix.known:
+    def find(self, *, is_noisy: bool = False) -> None:
+        """Rounding errors that hold up a run may come from terms of f that only show much later."""
+        levels, equation, problem = self._levels, self._equation, self._equation.problem
+        if (is_noisy or levels.steps > self._found_after) and equation.matrix.known:
             self._found_after = levels.steps
-            self._raise_to(self._response(levels.values[0][: equation.problem.unknowns]))
+            near = min(equation.t - problem.t0, problem.span / 10) * equation.guess.outgrown()
+            y = levels.values[0][: problem.unknowns]
+            self._raise_to(self._response(y, problem.span / 10 if is_noisy else near))
 
     def follow_decay(self) -> None:
         """Let components forget their reach, if their rates vanish in proportion as they do.
@@ -74,7 +83,7 @@ class Scale:
         vectors.floor[:] = self._equation.rtol * NEGLIGIBLE * reach + TINY
         vectors.limit[:] = np.maximum(vectors.peak / NEGLIGIBLE, NEGLIGIBLE * reach) + TINY
 
-    def _response(self, y: Array) -> Array:
+    def _response(self, y: Array, ahead: float) -> Array:
         """How far each component follows the others and the forcing, in one long linear step."""
         equation = self._equation
         problem, peak, t = equation.problem, equation.vectors.peak[: y.size], equation.t
@@ -86,19 +95,20 @@ class Scale:
         change = np.clip(abs(y - problem.start[: y.size]), NEGLIGIBLE * peak, peak)
         drive = problem.times_mass(b * change * abs(next(self._patterns)))
         now = problem.f(t, y)
-        if equation.guess.outgrown():
-            drive += _FORCING_SHARE * self._forcing_ahead(t, y, now)
+        if ahead:
+            drive += _FORCING_SHARE * self._forcing_ahead(t, y, now, ahead)
         response, error = np.empty((2, y.size))
         solve(drive, response)
         # The Jacobian may be old or wrong, so only what f itself confirms is believed.
         slope = (problem.f(t, y + _NUDGE * response) - now) / _NUDGE
         solve(problem.times_mass(b * response) - slope - drive, error)
-        return np.where(abs(error) < abs(response) / 2, abs(response), 0.0)
+        equation.matrix.known = bool((confirmed := abs(error) <= abs(response) / 2).all())
+        return np.where(confirmed, abs(response), 0.0)
 
-    def _forcing_ahead(self, t: float, y: Array, now: Array) -> Array:
-        """The largest change of f within the next tenth of the run."""
+    def _forcing_ahead(self, t: float, y: Array, now: Array, ahead: float) -> Array:
+        """The largest change of f within the time `ahead`."""
         problem, largest = self._equation.problem, np.zeros_like(now)
-        for later in np.minimum(t + problem.span * np.linspace(0.01, 0.1, 10), problem.t_end):
+        for later in np.minimum(t + ahead * np.linspace(0.1, 1, 10), problem.t_end):
             # The run may end before f fails there, and otherwise it will meet the error itself.
             with suppress(ValueError, LookupError, ArithmeticError):
                 change = abs(problem.f(later, y) - now)

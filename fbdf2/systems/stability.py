@@ -8,10 +8,22 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
+from fbdf2.systems.problem import Problem
 from fbdf2.systems.system import System
+from fbdf2.systems.time_scales import growth_time, has_modes
 
 _WINDOW = 12  # levels, of which the older half has been in the window before
 _MISFIT = 0.2  # the share of an oscillation that may be something else
+
+
+def warn_if_growth_is_missed(problem: Problem, tau: float) -> None:
+    """An implicit step that is longer than the time of a growth can even turn its sign."""
+    t, y = problem.t0 + tau, problem.start[: problem.unknowns]
+    if has_modes(problem) and 2 * (time := growth_time(problem, t, y)) < tau:
+        warn(
+            f"the first step is {tau:.3g} long, but changes of y0 grow by e within {time:.3g}. "
+            "Such a step may give a wrong solution. Use shorter ones, or steps=fbdf2.Adaptive()"
+        )
 
 
 class StabilityWatch:

@@ -148,6 +148,8 @@ class System(Equation[Proposal]):
         self._starts_from_zero = self.levels.values[0][: problem.start.size] == 0
         rises = self._starts_from_zero.any()
         self._origin, self._rising = t, rising_time(problem, t, y, settling) if rises else 0.0
+        if rises:  # a rise that ends is a transient too
+            settling = min(settling, max(10 * self._rising, EARLIEST_SETTLING * problem.span))
         self.settles_at = self.settles_at if self.levels.steps else t + settling
         return self._rising or settling, settling
 

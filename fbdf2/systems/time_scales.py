@@ -28,6 +28,11 @@ def rising_time(problem: Problem, t: float, y: Array, longest: float) -> float:
     return float(lasted)
 
 
+def has_modes(problem: Problem) -> bool:
+    """Whether eigenvalues can tell how fast it grows. Otherwise there is only a guess."""
+    return problem.unknowns <= MODEST and not problem.constraints.any()
+
+
 def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> float:
     """The time in which changes of y grow by e, up to the length of the run.
 
@@ -35,7 +40,7 @@ def growth_time(problem: Problem, t: float, y: Array, widening: float = 1.0) -> 
     """
     orders, values = problem.orders, problem.f(t, y)
     sizes = widening * np.where(y, abs(y), abs(y).max() or 1.0)
-    if y.size > MODEST or problem.constraints.any():
+    if not has_modes(problem):
         # Only a change in the direction of f is tried.
         direction = values / problem.inertia / sizes
         direction /= abs(direction).max()

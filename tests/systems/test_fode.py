@@ -149,6 +149,7 @@ def test_fast_growth_is_not_stepped_over():
         (lambda t, y: (t - 0.501) ** -2, None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the first step is")
 def test_blow_up_raises_with_the_run_so_far(alpha, f, steps):
     with pytest.raises(fbdf2.ConvergenceError, match="residual") as caught:
         fbdf2.solve_fode(f, 1, 2, alpha=alpha, steps=steps)

@@ -110,3 +110,9 @@ def test_a_travelling_front_passes(damping, step, method):
     y0 = np.eye(200)[100] + 0j
     y = fbdf2.solve_fode(lambda t, y: A @ y, y0, 0.6, alpha=1, jac=A, steps=step, method=method).y
     assert np.linalg.norm(y[-1]) == pytest.approx(np.exp(-0.6 * damping), abs=0.05)
+
+
+def test_a_first_step_that_passes_over_a_growth_warns():
+    """y grows as 2·exp(25t), but such steps give a small negative y."""
+    with pytest.warns(UserWarning, match="first step is 0.5 long.*within 0.04"):
+        fbdf2.solve_fode(lambda t, y: 5 * y, 1, 10, alpha=0.5, steps=0.5)

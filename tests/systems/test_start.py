@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.special
 
 import fbdf2
 
@@ -44,3 +45,37 @@ def test_every_call_of_f_is_counted(options):
     calls = []
     solution = fbdf2.solve_fode(lambda t, y: calls.append(t) or -y, 1, 10, alpha=0.2, **options)
     assert solution.stats.evaluations == len(calls)
+
+
+def test_large_forcing_to_come_does_not_loosen_the_start():
+    assert fbdf2.solve_fode(lambda t, y: t**3, 0, 1e4, alpha=1, save_at=[0.01]).y[
+        1
+    ] == pytest.approx(2.5e-9, 1e-3)
+    solution = fbdf2.solve_fode(
+        lambda t, y: np.exp(t) - y, 0, 600, alpha=1, events=lambda t, y: y - 10
+    )
+    assert solution.t_events[0] == pytest.approx([np.arcsinh(10)], 1e-4)
+
+
+@pytest.mark.parametrize("alpha", [0.3, 1])
+def test_rounding_errors_of_a_forcing_that_starts_from_zero_are_not_chased(alpha):
+    plain, exact = (
+        fbdf2.solve_fode(lambda t, y, g=g: g(t) - y, 0, 10, alpha=alpha)
+        for g in (lambda t: 1 - np.cos(t), lambda t: 2 * np.sin(t / 2) ** 2)
+    )
+    assert plain.y[-1] == pytest.approx(exact.y[-1], 1e-3) and plain.stats.steps < 1000
+
+
+@pytest.mark.parametrize("t_end", [1e9, 1e12])
+def test_a_brief_rise_from_zero_is_followed_with_save_at(t_end):
+    y = fbdf2.solve_fode(lambda t, y: np.exp(-t), 0, t_end, alpha=0.5, save_at=[]).y[-1]
+    assert y == pytest.approx(2 / np.sqrt(np.pi) * scipy.special.dawsn(np.sqrt(t_end)), 2e-3)
+
+
+def test_a_singular_forcing_at_a_later_start_is_no_jump():
+    """y = (t − 2)^0.3 in the first component, whose forcing goes as (t − 2)^0.1."""
+    factor = scipy.special.gamma(1.3) / scipy.special.gamma(1.1)
+    solution = fbdf2.solve_fode(
+        lambda t, y: [factor * (t - 2) ** 0.1, y[0]], [0, 0], 3, alpha=[0.2, 1], t0=2, rtol=1e-9
+    )
+    assert solution.y[-1] == pytest.approx([1, 1 / 1.3], 1e-7)

@@ -135,11 +135,10 @@ class ErrorController(Adapting):
             return retry
         # Not even the shortest step follows the solution. Just after a corner, or if the solution
         # cannot blow up, its error is that of moving a jump by as much.
-        t, state = self.levels.t, self.state
-        few = _FEW_STEPS * resolution(t)
-        if t - state["origin"] < few or self.equation.may_jump(trial):
+        if self._is_at_corner() or self.equation.may_jump(trial):
             return None
-        if state["unit_step"] > few:  # steps shrink towards a blow-up, but a kink comes unannounced
+        # Steps shrink towards a blow-up, but a kink comes unannounced.
+        if self.state["unit_step"] > _FEW_STEPS * resolution(self.levels.t):
             return self._start_afresh()
         raise StepFailure(
             f"its error is {error:.3g} times the tolerance (the residual of the predictor), and "
@@ -155,11 +154,15 @@ class ErrorController(Adapting):
         jump = find_jump(self.equation, early, proposal.forcing_time, proposal.t - t)
         if jump is None or jump == self.state["jump"]:
             return None
-        if jump < t + resolution(t):  # starting afresh twice would repeat this very step
-            return self._start_afresh() if self.levels.smooth > 1 else None
+        if jump < t + resolution(t):
+            return None if self._is_at_corner() else self._start_afresh()
         self.state["jump"] = jump
         up_to_jump(self.state, self.room)
         return self._step_of(proposal.t - t, proposal.degree)
+
+    def _is_at_corner(self) -> bool:
+        """So soon after one, a singular forcing looks like a jump at every step."""
+        return bool(self.levels.t - self.state["origin"] < _FEW_STEPS * resolution(self.levels.t))
 
     def _at_jump(self) -> bool:
         t, jump = self.levels.t, self.state["jump"]
