@@ -39,7 +39,7 @@ class Setup:
         tol: Any,
         history_tol: Any,
         threads: Any,
-        method: Any = "fbdf2",
+        method: Any,
     ) -> "Setup":
         if not isinstance(model, Model):
             raise TypeError(f"model must be an fbdf2.GradientFlow, got {_checks.show(model)}")

@@ -124,3 +124,9 @@ def test_no_theorem_certifies_the_steps_in_which_sav_resets_its_variable():
     reset, kept = run(False), run(True)
     assert fbdf2.theory.check_mesh(reset.log.t, reset.model, reset.grid, method="sav").ok
     assert not reset.log.certified.all() and kept.log.certified.all()
+
+
+def test_the_allowance_stays_small_beside_the_wall_of_a_potential():
+    model = fbdf2.AllenCahn(0.9, 1, 0.3, potential=fbdf2.FloryHuggins(0.1, 1))
+    log = fbdf2.solve(model, fbdf2.Grid(64), lambda x: 0.1 * np.cos(x), 100).log
+    assert log.certified.all() and log.allowance.sum() < 1e-3 * np.ptp(log.energy)

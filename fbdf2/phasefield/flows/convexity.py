@@ -22,9 +22,8 @@ class Convexity:
         moving = distinct[mobility[distinct] > 0]
         lines = np.unique(1 / mobility[moving] + 1j * linear[moving])  # by slope, then by level
         lines = lines[np.diff(np.minimum.accumulate(lines.imag), prepend=np.inf) < 0][::-1]
-        self._slopes, self._levels, self._starts = slopes, levels, starts = [
-            array("d") for _ in range(3)
-        ]
+        slopes, levels, starts = array("d"), array("d"), array("d")
+        self._slopes, self._levels, self._starts = slopes, levels, starts
         for slope, level in zip(map(float, lines.real), map(float, lines.imag), strict=True):
             while starts and (level - levels[-1]) / (slopes[-1] - slope) <= starts[-1]:
                 del slopes[-1], levels[-1], starts[-1]

@@ -1,5 +1,6 @@
 """Convex splitting: the convex part of F is implicit, and the concave part is extrapolated."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -24,8 +25,8 @@ class ConvexSplitting(Extrapolating):
 
     name = "convex-splitting"
 
-    def split(self, step: Step) -> Level:
-        space, c, last = self.space, self.c, self.last_difference
+    def solve(self, steps: Sequence[Step]) -> list[Level]:
+        (step,), space, c, last = steps, self.space, self.c, self.last_difference
         q, ratio = c * step.proposal.next_ratio**2 / 2, self.ratio(step)
         sigma, next_ratio = self.damping(step, q)
         added = c + sigma
@@ -45,7 +46,7 @@ class ConvexSplitting(Extrapolating):
                 defect = np.multiply(w, added, out=known)
                 self.assess(step, level, space.add(defect, -c * ratio, last, defect), q)
         level.extra_energy, level.proved_ratio = q * self.product(w, w), next_ratio
-        return level
+        return [level]
 
     def _stiffer(self, added: Array | float, loan: Loan) -> Flow:
         """The flow with L + `added` in place of L, for the length of a loan."""

@@ -1,7 +1,6 @@
 """What the three splittings share. docs/method.md has their proofs."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -39,12 +38,6 @@ class Extrapolating(Solver):
         self.c = self.symbols.concavity  # F″ ≥ −c
         self.needs_theorem = setup.steps._certify is True or not setup.steps._is_accurate
         self.last_difference = aligned_zeros(self.weights.size)
-
-    def solve(self, steps: Sequence[Step]) -> list[Level]:
-        return [self.split(steps[0])]
-
-    @abstractmethod
-    def split(self, step: Step) -> Level: ...
 
     def accept(self, levels: Sequence[Level]) -> None:
         self.last_difference[:] = levels[0].difference

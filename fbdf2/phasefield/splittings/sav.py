@@ -35,10 +35,10 @@ class SAV(LinearSplitting):
         self._new_state = {"R": Q, "Q": Q}
         self.state |= self._new_state
 
-    def split(self, step: Step) -> Level:
+    def solve(self, steps: Sequence[Step]) -> list[Level]:
         space, symbols, R, Q = self.space, self.symbols, self.state["R"], self.state["Q"]
-        S = self.least_stabiliser(step)
-        ratio = self.ratio(step)
+        (step,) = steps
+        S, ratio = self.least_stabiliser(step), self.ratio(step)
         with Loan(space) as loan:
             force, response, w = loan.spectrum(), loan.spectrum(), loan.spectrum()
             newest = self.field.levels.values[:2]
@@ -74,7 +74,7 @@ class SAV(LinearSplitting):
                 space.loops.combine([1 - delta**2, S, -1], parts, force)
                 self.assess(step, level, force)
                 level.extra_work *= next_ratio > 0  # after a reset, Ẽ holds the true energy
-        return level
+        return [level]
 
     def accept(self, levels: Sequence[Level]) -> None:
         super().accept(levels)

@@ -37,17 +37,17 @@ class Stabilised(LinearSplitting):
         largest = float(self.sample("d2F", self.usual_values).max())
         self._new_bound = self.state["curvature_bound"] = max(_HEADROOM * largest, self.c)
 
-    def split(self, step: Step) -> Level:
+    def solve(self, steps: Sequence[Step]) -> list[Level]:
         """A field that outgrows C is solved again with a larger one, and without extrapolation."""
-        C = self.state["curvature_bound"]
-        ratio = self.ratio(step)
+        (step,) = steps
+        C, ratio = self.state["curvature_bound"], self.ratio(step)
         while math.isfinite(C):
             level = self._solve_with(step, C, ratio)
             ends = (*self.field.extremes, *level.extremes)
             needed = self.bulk.curvature_range(min(ends), max(ends))[1] + self.symbols.offset
             if needed <= C:
                 self._new_bound = C
-                return level
+                return [level]
             self.space.give_back(level.values, level.difference)
             # A step with too small a C overshoots, so `needed` may be far more than is needed.
             C, ratio = min(2 * needed, 2 * C or math.inf), 0.0
