@@ -121,7 +121,9 @@ def relax(
 
 def mixing_weights(vector[vector[double]] products):
     cdef size_t i, count = products.size()
-    for i in range(max(count, 1)):
-        if count == 0 or products[i].size() < count - i:
-            raise ValueError("expected the products of each residual with itself and all older ones")
+    cdef bint is_whole = count > 0
+    for i in range(count):
+        is_whole = is_whole and products[i].size() + i >= count
+    if not is_whole:
+        raise ValueError("expected the products of each residual with itself and all older ones")
     return gradient_cpp.mixing_weights(products)
