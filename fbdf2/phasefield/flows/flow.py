@@ -81,7 +81,7 @@ class Flow(Dynamics):
         size, terms = max(-low, high), 0.0
         curvature = max(map(abs, self.bulk.curvature_range(low, high)))
         if any(walls := self.bulk.walls):  # F″ is huge beside a wall, but errors and moves are tiny
-            curvature = max(abs(self.bulk.potential.min_curvature), *walls)
+            curvature = min(curvature, max(abs(self.bulk.potential.min_curvature), *walls))
         for coefficient in reversed(self.density):
             terms = terms * size + abs(coefficient)
         rounding = ROUNDING * volume * (terms or curvature * size**2)
