@@ -240,3 +240,13 @@ def test_the_resolution_warning_says_what_was_measured(model, what):
     ) as w:
         fbdf2.solve(model, fbdf2.Grid(40), lambda x: np.sin(3 * x) / 9, 5)
     assert "not the error, which Solution.estimate_error()" in str(w[0].message)
+
+
+def test_the_length_of_a_coarsening_run_is_the_sum_over_its_waves():
+    grid = fbdf2.Grid((64, 64))
+    model = fbdf2.CahnHilliard(0.7, 0.1, 0.12)
+    solution = fbdf2.solve(model, grid, grid.random(0.05, seed=1), 300, save_at=[3, 30])
+    k = np.hypot(*np.meshgrid(*[np.fft.fftfreq(64, 1 / 64)] * 2)).ravel()[1:]
+    power = abs(np.fft.fft2(solution.phi)).reshape(4, -1)[:, 1:] ** 2
+    expected = 2 * np.pi * (power / k).sum(axis=1) / power.sum(axis=1)
+    np.testing.assert_allclose(solution.length_scale(), expected, 1e-10)

@@ -222,3 +222,10 @@ def test_a_higher_index_on_the_edge_is_solved_or_named(form):
 def derivative_of_cosine(t, alpha):
     powers = range(2, 60, 2)
     return sum((-1) ** (k // 2) * t ** (k - alpha) / math.gamma(k + 1 - alpha) for k in powers)
+
+
+def test_a_forced_relaxation_of_an_order_above_one_with_its_forcing_as_a_constraint():
+    solution = fbdf2.solve_fode(
+        lambda t, y: [y[1] - y[0], y[1] - np.cos(t)], [0, 1], 10, alpha=1.2, mass=np.diag([1.0, 0])
+    )
+    assert solution.y[-1, 0] == pytest.approx(-0.793494, 1e-3) and solution.stats.evaluations < 5000
