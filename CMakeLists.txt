@@ -28,10 +28,11 @@ target_link_libraries(_kernels PRIVATE Threads::Threads)
 set_target_properties(_kernels PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # No -march=native, which breaks wheels, and no -ffast-math, which changes the arithmetic of the
-# whole process. -fopenmp-simd only lets sums vectorise: it links no OpenMP runtime.
+# whole process. -fopenmp-simd only lets sums vectorise: it links no OpenMP runtime. Vectors
+# are passed only to functions that are inlined, so their calling convention does not matter.
 if(NOT MSVC)
   target_compile_options(_kernels PRIVATE -Wall -Wextra -fopenmp-simd -fno-math-errno
-                         $<$<BOOL:${FBDF2_WERROR}>:-Werror>)
+                         -ffp-contract=fast -Wno-psabi $<$<BOOL:${FBDF2_WERROR}>:-Werror>)
 endif()
 if(FBDF2_SANITIZE)
   target_compile_options(_kernels PRIVATE -g -fsanitize=address,undefined -fno-sanitize-recover=all)

@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 import fbdf2
-from fbdf2.space.fftw import FourierTransform
+from fbdf2.space.transforms.serial import FourierTransform
 
 ALPHA, KAPPA, EPSILON = 0.5, 0.01, 0.05
 ROOT = Path(__file__).parent.parent
@@ -43,14 +43,18 @@ def share_of_transforms(action):
     """The share of an action's time that passes in Fourier transforms."""
     spent = 0.0
 
-    def timing(transform):
-        def timed_transform(self):
+    def counted(sign, function):
+        def call(*arguments):
             nonlocal spent
             began = perf_counter()
-            transform(self)
-            spent += perf_counter() - began
+            function(*arguments)
+            spent += sign * (perf_counter() - began)
 
-        return timed_transform
+        return call
+
+    def timing(transform):
+        """The loop that fills or reads the field is no part of the transform."""
+        return lambda self, loop=None: counted(1, transform)(self, loop and counted(-1, loop))
 
     ways = {name: timing(getattr(FourierTransform, name)) for name in ("forward", "backward")}
     with patch.multiple(FourierTransform, **ways):

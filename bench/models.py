@@ -6,7 +6,7 @@ from unittest.mock import patch
 import fbdf2
 from fbdf2.cases.case import Case
 from fbdf2.cases.case_file import CaseFile
-from fbdf2.space.fftw import FourierTransform
+from fbdf2.space.transforms.serial import FourierTransform
 
 from .common import by_papers_rule, report, side_by_side
 

@@ -7,32 +7,42 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
+Reals: TypeAlias = NDArray[Any]  # in either precision
 RealOrComplex: TypeAlias = NDArray[Any]
+Precision: TypeAlias = type[np.float32] | type[np.float64]
 Extremes: TypeAlias = tuple[float, float]
 
 ROUNDING = 16 * sys.float_info.epsilon  # the relative error that a few operations leave
+SINGLE_ROUNDING = 2.0**-23  # that of a transform in single precision, as a root mean square
 _SLAB_POINTS = 2**18
 
 _places = itertools.count()
 
 
-def aligned_zeros(size: int) -> Array:
+def aligned_zeros(size: int, dtype: DTypeLike = np.float64) -> Reals:
     """Zeros that start on a cache line, so that no SIMD load straddles two.
 
     Large arrays also start at different places in a page, or they would compete for cache sets.
     """
-    period = 512 if size > 4096 else 8
-    padded = np.zeros(size + period)
-    start = (72 * next(_places) - padded.ctypes.data // 8) % period
+    itemsize = np.dtype(dtype).itemsize
+    period = 4096 if size * itemsize > 2**15 else 64
+    padded = np.zeros(size + period // itemsize, dtype)
+    start = (9 * 64 * next(_places) - padded.ctypes.data) % period // itemsize
     return padded[start : start + size]
 
 
-def flat_real(values: RealOrComplex) -> Array:
-    """A contiguous float64 or complex128 array as a flat view of doubles."""
-    return values.reshape(-1).view(np.float64)
+def as_complex(values: Reals) -> RealOrComplex:
+    """A view that pairs the numbers along the last axis."""
+    return values.view(np.result_type(values, np.complex64))
+
+
+def flat_real(values: RealOrComplex) -> Reals:
+    """A contiguous real or complex array as a flat view of real numbers."""
+    return values.reshape(-1).view(values.real.dtype)
 
 
 def slabs(shape: Sequence[int]) -> Iterator[slice]:

@@ -1,4 +1,4 @@
-"""The compiled loops. Arrays are C-contiguous float64; the headers in src/ give the maths."""
+"""The compiled loops. Arrays are C-contiguous; the headers in src/ give the maths."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias, final
@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Array: TypeAlias = NDArray[np.float64]
-_Triple: TypeAlias = tuple[float, float, float]
+_Singles: TypeAlias = NDArray[np.float32]
+_Reals: TypeAlias = NDArray[Any]  # of either precision, but of the same one throughout a call
+_Survey: TypeAlias = tuple[float, float, float, float]
 
 version: str
 
@@ -27,38 +29,14 @@ class Team:
     def __new__(cls, threads: int) -> Team: ...
     @property
     def threads(self) -> int: ...
-    def call(self, jobs: tuple[Sequence[Callable[[], None]], ...]) -> None:
-        """Run each job's calls in order. They must be compiled and must not raise."""
+    def call(self, jobs: Sequence[Callable[[], object]]) -> None:
+        """Share out the jobs. If any of them raise, one error is raised when all have ended."""
 
-    def combine(self, weights: Sequence[float], arrays: Sequence[_Array], out: _Array) -> None: ...
-    def combine_and_force(
-        self,
-        weights: Sequence[float],
-        arrays: Sequence[_Array],
-        x: _Array,
-        coefficients: Sequence[float],
-        shift: float,
-        old: _Array,
-        force: _Array,
+    def combine(
+        self, weights: Sequence[float], arrays: Sequence[_Reals], out: _Reals, constant: float = 0
     ) -> None: ...
-    def inner(self, metric: _Array, left: _Array, right: _Array) -> float: ...
-    def solve_linear(
-        self,
-        B0: float,
-        shift: float,
-        scale: float,
-        rest: _Array,
-        mobility: _Array,
-        linear: _Array,
-        old: _Array,
-        spectrum: _Array,
-        w: _Array,
-    ) -> None: ...
-    def record_sweep(
-        self, g: _Array, kept: _Array, x: _Array, earlier: list[_Array]
-    ) -> tuple[_Triple, _Triple]:
-        """The maxima of −g, g and |r|, and the products of r with itself and the two before."""
-
+    def inner(self, metric: _Array | Symbol, left: _Array, right: _Array) -> float: ...
+    def evaluate(self, coefficients: Sequence[float], x: _Array, out: _Array) -> None: ...
     def multiply(self, values: _Array, factor: _Array) -> None: ...
     def finish_product(
         self,
@@ -81,31 +59,103 @@ class Team:
     ) -> float: ...
     def survey(
         self, x: _Array, old: _Array, centre: float, coefficients: Sequence[float]
-    ) -> tuple[float, float, float, float]: ...
+    ) -> _Survey: ...
+    def add_increment(
+        self,
+        values: _Singles,
+        unit: float,
+        offset: float,
+        x: _Array,
+        old: _Array,
+        centre: float,
+        coefficients: Sequence[float],
+    ) -> tuple[_Survey, tuple[float, float]]:
+        """Set x = old + offset + unit·values. Returns its survey, and the maxima of −x and x."""
+
     def advance_spectrum(
-        self, old: _Array, w: _Array, stiffness: _Array, spectrum: _Array
+        self, spectrum: _Array, w: _Array, stiffness: _Array | Symbol
     ) -> float: ...
     def extrapolation_errors(
         self,
         times: Sequence[float],
-        levels: Sequence[_Array],
-        t: float,
-        x: _Array,
         means: Sequence[float],
+        arrays: Sequence[_Reals],
         first: int,
         thinning: int,
-    ) -> list[float]: ...
+        scales: Sequence[tuple[float, float]] | None = None,
+    ) -> list[float]:
+        """With `scales`, the arrays are single increments with these units and offsets."""
+
+@final
+class Arrangement:
+    """The row of a table that each row of a spectrum reads."""
+
+    def __new__(cls, rows: Sequence[int], columns: int, is_complex: bool) -> Arrangement: ...
+
+@final
+class Symbol:
+    def __new__(cls, table: _Array, arrangement: Arrangement) -> Symbol: ...
+
+@final
+class Pool:
+    """`allocate(single)` gives new memory, as a field and as a spectrum."""
+
+    def __new__(cls, allocate: Callable[[bool], tuple[_Reals, _Reals]]) -> Pool: ...
+    def take_field(self) -> _Array: ...
+    def take_spectrum(self) -> _Array: ...
+    def take_single(self) -> _Singles: ...
+    def give_back(self, *arrays: _Reals) -> None: ...
+
+@final
+class Iterates:
+    """The newest x and g of a fixed point, in arrays from the pool.
+
+    guess  weights, arrays and a constant
+    force  the polynomial, shift, unit and old level of `Force` in sweep.hpp
+    step   the members of `LinearStep`, then the transform's spectrum and ŵ
+    """
+
+    def __new__(
+        cls,
+        team: Team,
+        pool: Pool,
+        guess: tuple[Sequence[float], Sequence[_Reals], float],
+        force: tuple[Sequence[float], float, float, _Array],
+        step: tuple[Any, ...],
+    ) -> Iterates: ...
+    def guess(self) -> _Reals:
+        """Find x, for a force that is no polynomial."""
+
+    def find_force(self, team: Team, begin: int, piece: _Reals) -> None: ...
+    def solve_linear(self) -> None: ...
+    def keep(self, team: Team, begin: int, piece: _Reals) -> None: ...
+    def findings(self) -> tuple[Sequence[float], Sequence[float]]:
+        """The maxima of −g, g and |r|; r's products with itself and the two before, and Σ g."""
+
+    def mix(self, products: Sequence[float]) -> None:
+        """Go on to the next sweep, given the products over all ranks."""
+
+    def finish(self, age: int = 0) -> _Reals:
+        """The g of this sweep or an earlier one. All else goes back to the pool."""
+
+@final
+class Extrema:
+    """Of a polynomial, whose derivative vanishes nowhere but at the `turns`."""
+
+    def __new__(cls, coefficients: Sequence[float], turns: Sequence[float]) -> Extrema: ...
+    def over(self, low: float, high: float) -> tuple[float, float]: ...
 
 @final
 class History:
     position: dict[str, Any]
+    single: bool  # the precision of its arrays. Setting it converts them
     def __new__(
         cls,
         rest: _Array,
         alpha: float,
         tol: float,
         t0: float,
-        metric: _Array | None,
+        metric: _Array | Symbol | None,
         team: Team,
         degree: int = 2,
     ) -> History: ...
@@ -249,11 +299,36 @@ class Reordering:
         shape: Sequence[int],
         team: Team,
         bases: Sequence[tuple[int, float | None]] | None = None,
+        single: bool = False,
     ) -> Reordering: ...
     def make_hermitian(self, coefficients: _Array) -> None: ...
-    def mirror(self, spectrum: _Array, forward: bool) -> None: ...
-    def fold(self, field: _Array, folded: _Array, forward: bool) -> None: ...
-    def turn(self, spectrum: _Array, coefficients: _Array, forward: bool) -> None: ...
+    def fold(self, field: _Reals, folded: _Reals, forward: bool) -> None: ...
+    def turn(self, spectrum: _Reals, coefficients: _Reals, forward: bool) -> None: ...
+
+@final
+class Mirror:
+    """Between the transforms of rows of n reals read as complex, and their half spectra."""
+
+    def __new__(cls, n: int, packed: _Reals) -> Mirror: ...
+    def apply(self, forward: bool, half: _Reals | None = None) -> None: ...
+
+@final
+class Strip:
+    """Some columns of a complex matrix, and any buffer in which they are rows."""
+
+    def __new__(
+        cls,
+        matrix: _Reals,
+        rows: int,
+        begin: int,
+        end: int,
+        buffer: _Reals | None = None,
+        buffer_stride: int = 0,
+    ) -> Strip: ...
+    def fetch(self) -> None:
+        """Copy them to the buffer or, without one, ask for them to be brought into the cache."""
+
+    def store(self) -> None: ...
 
 @final
 class Derivatives:

@@ -50,8 +50,9 @@ class Simulation:
         tol: float | None = None,
         history_tol: float | None = None,
         threads: int = 1,
+        precision: str = "double",
     ) -> None:
-        setup = Setup.checked(model, grid, steps, tol, history_tol, threads, method)
+        setup = Setup.checked(model, grid, steps, tol, history_tol, threads, method, precision)
         setup.require_memory()
         self._run = Run(setup, setup.initial_field(phi0))
 
@@ -177,6 +178,7 @@ def solve(
     tol: float | None = None,
     history_tol: float | None = None,
     threads: int = 1,
+    precision: str = "double",
     callback: Callable[[Simulation], object] | None = None,
     progress: bool = False,
 ) -> Solution:
@@ -192,6 +194,8 @@ def solve(
     history_tol  the relative error allowed in the memory kernel. Both tolerances are 1e-12,
                  except with `Adaptive`, where they follow its rtol
     threads      for transforms and kernels
+    precision    "single" finds each step's increment in single precision, which is faster on
+                 large grids. Fields, mass and energies stay in double precision
     callback     callback(simulation) runs after each accepted step, and stops the run by
                  returning True
     progress     whether to show the progress on standard error
@@ -207,7 +211,7 @@ def solve(
     if callback is not None:
         _checks.function("callback", callback)
     setup = Setup.checked(
-        model, grid, as_steps(steps, 0.0, t_end), tol, history_tol, threads, method
+        model, grid, as_steps(steps, 0.0, t_end), tol, history_tol, threads, method, precision
     )
     setup.require_memory(snapshots=len(wanted) + 2)
     run = Run(setup, setup.initial_field(phi0))

@@ -31,7 +31,7 @@ PUBLIC = {
     "Potential": "F dF d2F * min_curvature domain",
     "RateAdaptive": "eta tau_min tau_max * start",
     "ResolutionWarning": None,
-    "Simulation": "model grid phi0 * steps method tol history_tol threads",
+    "Simulation": "model grid phi0 * steps method tol history_tol threads precision",
     "Solution": None,
     "SwiftHohenberg": "alpha r * kappa source",
     "ThinFilm": "alpha kappa epsilon * slope_selection source",
@@ -40,8 +40,8 @@ PUBLIC = {
     "graded_mesh": "t_end n gamma",
     "load": "path",
     "manufactured": "model grid exact derivative",
-    "solve": "model grid phi0 t_end * steps method save_at tol history_tol threads callback "
-    "progress",
+    "solve": "model grid phi0 t_end * steps method save_at tol history_tol threads precision "
+    "callback progress",
     "read_field": "path grid * variable",
     "solve_fode": "f y0 t_end * alpha dy0 jac mass args method steps rtol atol save_at events t0 "
     "progress",

@@ -43,8 +43,9 @@ class Case:
                 self.t_end = _checks.end_time(time["t_end"], 0.0)
                 tolerances = time.get("tol"), time.get("history_tol")
                 threads, method = time.get("threads", 1), time.get("method", "fbdf2")
+                precision = time.get("precision", "double")
                 self.setup = Setup.checked(
-                    flow, self.grid, self._steps(time), *tolerances, threads, method
+                    flow, self.grid, self._steps(time), *tolerances, threads, method, precision
                 )
             with blaming("output"):
                 self.save_times = self._save_times(output)

@@ -8,6 +8,7 @@ from typing import Any
 from fbdf2._expression import Expression
 from fbdf2.cases import keys
 from fbdf2.cases.keys import KeyProblem, Reader, bare, number, whole
+from fbdf2.fields.setup import PRECISIONS
 from fbdf2.io.descriptions import MODELS, POTENTIALS, Table, flatten, formula_variables, parameters
 from fbdf2.phasefield.models import METHODS
 from fbdf2.space.bases import BOUNDARIES
@@ -59,6 +60,7 @@ _TIME: dict[str, Reader] = {
     "tol": number,
     "history_tol": number,
     "threads": whole,
+    "precision": keys.choice(PRECISIONS),
 }
 STEP_KEYS: dict[str, dict[str, Reader]] = {
     "adaptive": dict.fromkeys(["rtol", "atol", "tau_max", "first_step"], number)

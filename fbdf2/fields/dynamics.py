@@ -11,10 +11,12 @@ import numpy as np
 
 from fbdf2._arrays import Array, Extremes
 from fbdf2._described import Described
+from fbdf2._kernels import Symbol
 from fbdf2.fractional.memory.formulas import Formula, formula_named
 
 if TYPE_CHECKING:
-    from fbdf2.fields.field import Field, Level
+    from fbdf2.fields.field import Field
+    from fbdf2.fields.level import Level
     from fbdf2.fields.log import Columns
     from fbdf2.fields.setup import Setup
     from fbdf2.fields.solvers.solver import Solver
@@ -66,8 +68,8 @@ class Dynamics(ABC):
     # The loops of a step take the sums that an energy needs on their way: that of a polynomial over
     # the points, Σ stiffness·û², and the history's Y in the norm Σ metric·û².
     density: tuple[float, ...] = ()
-    stiffness: Array | None = None
-    metric: Array | None = None
+    stiffness: Array | Symbol | None = None
+    metric: Array | Symbol | None = None
 
     def __init__(self, space: Space) -> None:
         self.space = space

@@ -10,9 +10,11 @@ import numpy as np
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
 from fbdf2.fields.crawl import CrawlWatch
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
+from fbdf2.fields.single.field import SingleField
 from fbdf2.fields.solvers.anderson import Anderson
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
@@ -32,7 +34,7 @@ class FieldEquation(Equation[Trial]):
         self.space = space = Space(setup.grid, setup.threads)
         self.dynamics = dynamics = setup.model._dynamics(space)
         self.fields = fields = [
-            Field(name, dynamics, setup, start)
+            (SingleField if setup.precision == "single" else Field)(name, dynamics, setup, start)
             for name, start in zip(dynamics.orders, starts, strict=True)
         ]
         self.formula, self.levels = setup.formula, fields[0].levels
@@ -56,7 +58,7 @@ class FieldEquation(Equation[Trial]):
         space, t, steps = self.space, proposal.t, []
         while self._unaccepted:
             level = self._unaccepted.pop()
-            space.give_back(level.values, level.difference)
+            space.give_back(level.values, level.difference, *(level.increment or ())[:1])
         if not proposal.degree:
             proposal = replace(proposal, degree=self.fields[0].history.stable_degree(t))
         for field in self.fields:
@@ -80,8 +82,7 @@ class FieldEquation(Equation[Trial]):
         finally:
             self.state["unlogged_pairs"] += space.pairs
         for field, level in zip(self.fields, self._unaccepted, strict=True):
-            space.transform.make_hermitian(level.difference)
-            field.survey(level)
+            field.complete(level)
         return steps, self._unaccepted
 
     def errors(self, trial: Trial, degrees: range, settled: float) -> list[float]:

@@ -1,15 +1,16 @@
 """One named field, with its past."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from fbdf2 import _kernels
-from fbdf2._arrays import Array, Extremes
+from fbdf2._arrays import Array
 from fbdf2.fields.dynamics import Dynamics
+from fbdf2.fields.level import Level
 from fbdf2.fields.predictor import Predictor
 from fbdf2.fields.setup import Setup
+from fbdf2.fields.single import modes
 from fbdf2.fields.source import SourceTerm
 from fbdf2.fields.tolerance import Tolerance
 from fbdf2.fractional.memory.levels import Levels
@@ -18,41 +19,19 @@ from fbdf2.space.ranks import Block
 from fbdf2.space.space import Loan
 
 
-@dataclass(slots=True)
-class Level:
-    """A field that solves a step. Its two arrays are taken from the space."""
-
-    values: Array
-    difference: Array  # ŵ, the spectrum of uⁿ − uⁿ⁻¹
-    extremes: Extremes
-    tol: float = 0.0  # the error that the solver may have left
-
-    # What a splitting adds to the errors of the pattern and the mean, and to the energy law.
-    own_error: tuple[float, float] = (0.0, 0.0)
-    extra_energy: float = 0.0
-    extra_work: float = 0.0
-    proved_ratio: float = math.inf  # the largest rₙ₊₁ for which it has kept its theorem
-
-    # `Field.survey` finds these.
-    mean: float = 0.0
-    deviation: float = 0.0  # the standard deviation
-    change: float = 0.0  # ‖uⁿ − uⁿ⁻¹‖
-    density: float = 0.0  # the integral of the dynamics' polynomial
-
-
 class Field:
     """Owns a field's newest levels, their spectrum, its history and its tolerance."""
 
     def __init__(self, name: str, dynamics: Dynamics, setup: Setup, start: Array) -> None:
         self.name, self.alpha, self.dynamics = name, dynamics.orders[name], dynamics
         self.space = space = dynamics.space
-        (self.values,), self.spectrum = space.take_fields(1), space.take_spectrum()
+        self.values, self.spectrum = space.take_field(), space.take_spectrum()
         self.values.reshape(start.shape)[...] = start
         self.mean = space.total(self.values) / space.points
         first = Level(self.values, space.take_spectrum(), space.extremes(self.values))
-        space.transform.make_hermitian(space.to_spectrum(self.values, first.difference))
+        space.to_spectrum(self.values, first.difference)
         self.spectrum[:] = 0
-        self.survey(first)
+        Field.complete(self, first)
         dynamics.examine(first)
         self._take(first)
         space.give_back(first.difference)
@@ -60,8 +39,7 @@ class Field:
         # More levels predict a step better, but not if they are solved only to an adaptive `tol`.
         degree = setup.formula.degree
         capacity = max(degree + 2, 5) if setup.steps._rtol else 8
-        self.levels = Levels(0.0, self.values, capacity, space.loops)
-        self.predictor = Predictor(space, self.levels, self.mean)
+        self.levels, self.predictor = self._start_levels(capacity)
         self.tolerance = Tolerance(setup, self)
         self.source = (
             SourceTerm(dynamics.sources[name], space) if name in dynamics.sources else None
@@ -74,12 +52,29 @@ class Field:
         self.Y = self.square = 0.0  # in the dynamics' metric: the history's sum, and ⟨w, w⟩
         self.inertia = 0.0  # the latter over the plain ⟨w, w⟩, where error control may rely on it
         self._is_accurate = setup.steps._is_accurate
-
-    def survey(self, level: Level) -> None:
-        space, density = self.space, self.dynamics.density
-        total, first, second, change = space.sums(
-            space.loops.survey(level.values, self.values, self.mean, density)
+        self._single_steps = modes.most_steps(setup.history_tol)
+        self.history.single = self.has_single_modes = (
+            self.alpha < 1 and setup.history_tol >= modes.LEAST_TOL and self._wants_single_modes()
         )
+
+    def _start_levels(self, capacity: int) -> tuple[Levels, Predictor]:
+        levels = Levels(0.0, self.values, capacity, self.space.loops)
+        return levels, Predictor(self.space, levels, self.mean)
+
+    def _wants_single_modes(self) -> bool:
+        return self.space.points >= modes.FEW_POINTS and not modes.may_be_symmetric(
+            self.space, self.values, self.spectrum, self.mean
+        )
+
+    def complete(self, level: Level) -> None:
+        """Find what a solver leaves open."""
+        sums = self.space.loops.survey(level.values, self.values, self.mean, self.dynamics.density)
+        self._take_survey(level, sums)
+
+    def _take_survey(self, level: Level, sums: Sequence[float]) -> None:
+        space = self.space
+        space.transform.make_hermitian(level.difference)
+        total, first, second, change = space.sums(sums)
         drift = first / space.points
         level.mean, level.change = self.mean + drift, math.sqrt(space.cell * change)
         level.deviation = math.sqrt(max(second / space.points - drift * drift, 0.0))
@@ -90,7 +85,7 @@ class Field:
         pattern_tol, mean_tol = self.tolerance.of_level(level.mean, level.deviation)
         own = math.hypot(level.own_error[0] / pattern_tol, level.own_error[1] / mean_tol)
         errors = []
-        for pattern, mean in self.predictor.misses(t, level.values, level.mean, degrees):
+        for pattern, mean in self.predictor.misses(t, level, degrees):
             errors.append(math.hypot(pattern / pattern_tol, mean / mean_tol, own))
         return errors
 
@@ -100,7 +95,13 @@ class Field:
         return math.hypot(deviation / pattern_tol, mean / mean_tol)
 
     def accept(self, t: float, level: Level, degree: int) -> None:
-        self.predictor.accept(t, level.values, level.mean)
+        self.predictor.accept(t, level)
+        if self.has_single_modes and not (
+            self.levels.steps < self._single_steps
+            and self.tolerance.state["pattern"] > 1 / modes.RANGE
+            and max(-level.extremes[0], level.extremes[1]) < modes.RANGE
+        ):
+            self.history.single = self.has_single_modes = False
         self.Y, self.square = self.space.sums(self.history.accept(level.difference))
         if self._is_accurate and level.change:
             self.inertia = self.square / level.change / level.change
@@ -113,7 +114,7 @@ class Field:
         if stiffness is None:
             loops.combine([1, 1], [spectrum, level.difference], spectrum)
         else:
-            quadratic = loops.advance_spectrum(spectrum, level.difference, stiffness, spectrum)
+            quadratic = loops.advance_spectrum(spectrum, level.difference, stiffness)
             (self.quadratic,) = self.space.sums([quadratic])
         self.values, self.extremes, self.change = level.values, level.extremes, level.change
         self.mean, self.deviation, self.density = level.mean, level.deviation, level.density
@@ -158,13 +159,20 @@ class Field:
         vars(self).update({name: state["newest"][name] for name in _REMEMBERED})
         for name, part in (("predictor", self.predictor), ("tolerance", self.tolerance)):
             part.state = {key: state[name][key] for key in part.state}
+        self.history.single = self.has_single_modes
         self.levels.position, self.history.position = state["levels"], state["history"]
-        self.levels.values += self.space.take_fields(len(self.levels.times) - 1)
+        self._make_room(state)
         for name, block, values, _ in self.arrays():
-            share = load(name, block, values)
-            if name.startswith("history/"):
-                self.history.write(int(name.removeprefix("history/")), values, share)
+            self._write(name, values, load(name, block, values))
         self.space.transform.make_hermitian(self.spectrum)  # which format version 2 did not keep
 
+    def _make_room(self, state: dict[str, Any]) -> None:
+        self.levels.values += [self.space.take_field() for _ in self.levels.times[1:]]
 
-_REMEMBERED = ("extremes", "mean", "deviation", "change", "inertia")
+    def _write(self, name: str, values: Array, share: float) -> None:
+        """Take in an array of which `arrays` gave only a copy."""
+        if name.startswith("history/"):
+            self.history.write(int(name.removeprefix("history/")), values, share)
+
+
+_REMEMBERED = ("extremes", "mean", "deviation", "change", "inertia", "has_single_modes")

@@ -9,6 +9,7 @@ import numpy as np
 from fbdf2 import _checks, _kernels
 from fbdf2._arrays import Array
 from fbdf2.fields.dynamics import Model
+from fbdf2.fields.single.modes import LEAST_TOL
 from fbdf2.fractional.control.steps import Steps, as_steps
 from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.space.grid import Grid, layout
@@ -16,6 +17,7 @@ from fbdf2.space.memory import require_memory
 
 # Arrays of a field's size besides the modes: levels, symbols, transforms and the solvers' own.
 _WORK_FIELDS = 30
+PRECISIONS = ("double", "single")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Setup:
     history_tol: float
     threads: int
     method: str = "fbdf2"
+    precision: str = "double"
 
     @classmethod
     def checked(
@@ -40,6 +43,7 @@ class Setup:
         history_tol: Any,
         threads: Any,
         method: Any,
+        precision: Any = "double",
     ) -> "Setup":
         if not isinstance(model, Model):
             raise TypeError(f"model must be an fbdf2.GradientFlow, got {_checks.show(model)}")
@@ -56,9 +60,25 @@ class Setup:
             ),
             _checks.count("threads", threads, most=1024),
             model._formula(method).name,
+            _checks.choice("precision", precision, PRECISIONS),
         )
         model._check(setup)
+        if setup.precision == "single":
+            setup._require_loose_tolerances()
         return setup
+
+    def _require_loose_tolerances(self) -> None:
+        rtol = self.steps._rtol
+        if rtol and rtol < LEAST_TOL:
+            raise ValueError(
+                f'precision="single" needs an rtol of at least {LEAST_TOL:g}, got {rtol:g}. '
+                'Raise rtol, or use precision="double"'
+            )
+        if not rtol and self.tol is None:
+            raise ValueError(
+                'precision="single" cannot meet the default tol of 1e-12 that these steps have. '
+                'Use Adaptive steps, give a tol such as 1e-5, or use precision="double"'
+            )
 
     @property
     def formula(self) -> Formula:

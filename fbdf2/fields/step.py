@@ -28,4 +28,6 @@ class Step:
 
     def tolerance(self, extremes: Extremes) -> float:
         """The error allowed in a field of this range."""
-        return max(self.tol, self.relative_tol * max(-extremes[0], extremes[1]))
+        low, high = extremes
+        relative = self.relative_tol * (high if high > -low else -low)
+        return relative if relative > self.tol else self.tol

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.fractional.theorems import Theorem
 

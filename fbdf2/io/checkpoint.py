@@ -79,6 +79,7 @@ def read(
         header["history_tol"],
         header["threads"] if threads is None else threads,
         header["method"],
+        header["precision"],
     )
     setup.require_memory()
     run = Run(setup, layout(grid).ranks.together(lambda: trajectory.phi[0][grid.block]))

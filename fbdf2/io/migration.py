@@ -29,13 +29,13 @@ def _from_version_2(header: Table, log: Log) -> Table:
     law["budget"] = math.inf if log.certified[-1] else -math.inf  # the old verdict stands
     law["cutoff"] = state["history"].get("window", state["history"])["cutoff"]
     renamed = {
-        "newest": equation,
+        "newest": equation | {"has_single_modes": False},
         "solver": state["splitting"] | {"amplification": 1.0},
         "energy_law watch": law,
         "resolution watch": state["resolution"],
         "solver watch": equation | {"held_back": 0},
     }
-    return header | {"state": state | renamed}
+    return header | {"state": state | renamed, "precision": "double"}
 
 
 def _from_version_1(header: Table, log: Log) -> Table:

@@ -79,29 +79,43 @@ class GradientFlow(Model):
         return METHODS[_checks.choice("method", spelt, METHODS)]
 
     def _check(self, setup: Setup) -> None:
-        has_mobility = self.variable_mobility is not None
-        if setup.method in SPLITTINGS and self._is_quasilinear():
+        if setup.method in SPLITTINGS and (kind := self._quasilinear_kind()):
             raise ValueError(
-                f"method={setup.method!r} is not available with "
-                f"{'a variable_mobility' if has_mobility else 'a thin film'}. Use one of "
+                f"method={setup.method!r} is not available with {kind}. Use one of "
                 + ", ".join(map(repr, FORMULAS))
+            )
+        if setup.precision == "single" and (obstacle := self._beyond_single(setup.method)):
+            raise ValueError(
+                f'precision="single" is not available with {obstacle}. Use precision="double"'
             )
         if setup.steps._certify is True and not setup.formula.theorem.exists:
             raise ValueError(
                 f"certify=True needs an energy theorem, but {setup.method} has none. "
                 'The default, certify="measured", checks the energy law on every step'
             )
-        if setup.steps._certify is True and has_mobility:
+        if setup.steps._certify is True and self.variable_mobility is not None:
             raise ValueError(
                 "certify=True needs an energy theorem, but none is known for a variable_mobility. "
                 "Leave certify out"
             )
 
     def _extra_fields(self, axes: int) -> int:
-        return 2 * DEPTH + 3 * axes + 4 if self._is_quasilinear() else 0
+        return 2 * DEPTH + 3 * axes + 4 if self._quasilinear_kind() else 0
 
-    def _is_quasilinear(self) -> bool:
-        return self.variable_mobility is not None or self._slope_selection is not None
+    def _quasilinear_kind(self) -> str | None:
+        if self.variable_mobility is not None:
+            return "a variable_mobility"
+        return None if self._slope_selection is None else "a thin film"
+
+    def _beyond_single(self, method: str) -> str | None:
+        """Single precision exists only in the fused loops of the fixed point."""
+        if kind := self._quasilinear_kind():
+            return kind
+        if method in SPLITTINGS:
+            return f"method={method!r}"
+        if not isinstance(self.potential, Polynomial):
+            return f"the potential {type(self.potential).__name__}, which is no Polynomial"
+        return None
 
     def _concavity(self, k2: Array) -> Array | float:
         """The c with which the curvature of ∫ F dx is at least −c in each mode."""

@@ -8,12 +8,13 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import ResolutionWarning
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.fields.watch import Watch
 from fbdf2.phasefield.flows.symbols import Symbols
 from fbdf2.space.grid import Grid
-from fbdf2.space.space import Loan, Space
+from fbdf2.space.space import Space
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
 
 TOO_COARSE = 4e-3  # the tail's share from which a run warns
@@ -28,27 +29,30 @@ _INTERVAL = 16  # steps between two looks
 def tail_shares(fields: Iterable[Array], grid: Grid, by_slope: bool) -> Array:
     """For each field, the root mean square of its tail over its standard deviation."""
     space, shares = Space(grid), []
-    weights = parseval_weights(grid, space.transform.block) / space.volume
-    spectrum, tail = space.take_spectrum(), in_tail(grid, space.transform.block)
+    weights, spectrum = _weights(space, by_slope), space.take_spectrum()
+    tail = weights * in_tail(grid, space.tables)
     for field in fields:
         space.to_spectrum(field := np.ravel(field), spectrum)
         size = _size(space, spectrum, *space.mean_and_deviation(field), by_slope)
-        shares.append(math.sqrt(space.inner(weights, spectrum * tail, spectrum)) / size)
+        shares.append(_norm(space, tail, spectrum) / size)
     return np.array(shares)
 
 
-def _size(space: Space, spectrum: Array, mean: float, deviation: float, by_slope: bool) -> float:
-    """What a tail is compared with. `by_slope` also multiplies the spectrum by |k|.
+def _weights(space: Space, by_slope: bool) -> Array:
+    """The table for a mean square. A film's energy depends on its slope, which is less smooth."""
+    weights = parseval_weights(space.grid, space.tables) / space.volume
+    return weights * squared_wavenumbers(space.grid, space.tables) if by_slope else weights
 
-    A film's energy depends on its slope, which is far less smooth than its height.
-    """
+
+def _norm(space: Space, table: Array, spectrum: Array) -> float:
+    return math.sqrt(space.inner(space.tables.symbol(table), spectrum, spectrum))
+
+
+def _size(space: Space, spectrum: Array, mean: float, deviation: float, by_slope: bool) -> float:
+    """What a tail is compared with."""
     if not deviation > _FLAT * abs(mean):
         return math.inf
-    if not by_slope:
-        return deviation
-    spectrum *= np.sqrt(squared_wavenumbers(space.grid, block := space.transform.block))
-    weights = parseval_weights(space.grid, block)
-    return math.sqrt(space.inner(weights, spectrum, spectrum) / space.volume)
+    return _norm(space, _weights(space, by_slope), spectrum) if by_slope else deviation
 
 
 class ResolutionWatch(Watch):
@@ -61,7 +65,7 @@ class ResolutionWatch(Watch):
 
     def __init__(self, field: Field, symbols: Symbols, by_slope: bool) -> None:
         self._field, self._space, self._symbols = field, field.space, symbols
-        self._tail = in_tail(field.space.grid, field.space.transform.block)
+        self._tail = in_tail(field.space.grid, field.space.tables)
         self._by_slope = by_slope
         self.state = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
         self.state["start_lasts"] = math.inf  # until the first look
@@ -69,39 +73,38 @@ class ResolutionWatch(Watch):
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         field, earlier_steps = self._field, self._field.levels.steps - 1
         if earlier_steps < _INTERVAL or earlier_steps % _INTERVAL == 0:
-            with Loan(space := self._space) as loan:
-                w, out = levels[0].difference, loan.spectrum()
-                self._look(field.levels.t, space.add(field.memory, steps[0].B0, w, out))
+            self._look(field.levels.t, steps[0].B0, levels[0].difference)
         self.troubled = bool(self.state["shape"])
 
-    def _look(self, t: float, derivative: Array) -> None:
-        """Examine the newest level, given the spectrum of ∂ᵅφ."""
-        space, symbols, state = self._space, self._symbols, self.state
-        spectrum, mean, deviation = self._field.spectrum, self._field.mean, self._field.deviation
-        state["growing"] = False
-        with Loan(space) as loan:
-            tail = np.multiply(spectrum, self._tail, out=loan.spectrum())
-            linear_decay = space.inner(symbols.stiffness, tail, tail)
-            fading = -symbols.inner(tail, derivative) > _FADING * linear_decay
-            spectrum = np.positive(spectrum, out=loan.spectrum()) if self._by_slope else spectrum
-            size = _size(space, spectrum, mean, deviation, self._by_slope)
-            np.multiply(spectrum, self._tail, out=tail)
-            tail *= symbols.mobility  # which turns the energy's norm into Parseval's
+    def _look(self, t: float, B0: float, w: Array) -> None:
+        """Examine the newest level, at which ∂ᵅφ is B₀·w and the field's memory."""
+        space, tables, state, field = self._space, self._symbols.tables, self.state, self._field
+        spectrum, state["growing"] = field.spectrum, False
+        # Modes that cannot move keep what the start gave them.
+        tail = tables.metric * self._tail
+        moving = tail * tables.mobility / space.volume
+        if self._by_slope:
+            moving *= squared_wavenumbers(space.grid, space.tables)
+        size = _size(space, spectrum, field.mean, field.deviation, self._by_slope)
+        share, fading = _norm(space, moving, spectrum) / size, False
+        if share > TOO_COARSE:
+            metric, stiffness = map(space.tables.symbol, (tail, tables.stiffness * self._tail))
+            rate = space.inner(metric, spectrum, field.memory) + B0 * space.inner(
+                metric, spectrum, w
+            )
+            fading = -rate > _FADING * space.inner(stiffness, spectrum, spectrum)
 
-            def share_of(part: Array) -> float:
-                return math.sqrt(symbols.inner(part, spectrum) / space.volume) / size
-
-            share, at_start = share_of(tail), t <= state["start_lasts"]
-            if at_start and fading and share > TOO_COARSE:
-                state["start_lasts"] = _CLEARANCE * t
-            elif math.isinf(state["start_lasts"]):
-                state["start_lasts"], at_start = 0.0, False
-            if at_start or fading or share <= max(TOO_COARSE, state["share"]):
-                return
-            block, part, shares = space.transform.block, loan.spectrum(), []
-            for high in along_axes(space.grid, block, _is_high):
-                np.multiply(tail.reshape(block.shape), high, out=part.reshape(block.shape))
-                shares.append(share_of(part))
+        at_start = t <= state["start_lasts"]
+        if at_start and fading:
+            state["start_lasts"] = _CLEARANCE * t
+        elif math.isinf(state["start_lasts"]):
+            state["start_lasts"], at_start = 0.0, False
+        if at_start or fading or share <= max(TOO_COARSE, state["share"]):
+            return
+        shares = [
+            _norm(space, np.ravel(moving.reshape(space.tables.shape) * high), spectrum) / size
+            for high in along_axes(space.grid, space.tables, _is_high)
+        ]
         shape = [_refined(n, own) for n, own in zip(space.grid.shape, shares, strict=True)]
         state.update(share=share, t=t, shape=shape, growing=True)
 

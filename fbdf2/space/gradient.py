@@ -4,10 +4,10 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._kernels import Derivatives
-from fbdf2.space.backends import transform_for
 from fbdf2.space.grid import layout
 from fbdf2.space.space import Space
 from fbdf2.space.transform import along_axes
+from fbdf2.space.transforms.backends import transform_for
 
 
 class Gradient:

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TypeAlias
 
 import numpy as np
 
-from fbdf2._arrays import Array, aligned_zeros
-from fbdf2._kernels import Team
-from fbdf2.space.backends import transform_for
+from fbdf2._arrays import Array, Reals, aligned_zeros
+from fbdf2._kernels import Pool, Symbol, Team
 from fbdf2.space.grid import Grid, layout
+from fbdf2.space.tables import Tables
+from fbdf2.space.transform import Transform, copy_from, copy_to, parseval_weights
+from fbdf2.space.transforms.backends import transform_for
 
 _Reduction: TypeAlias = Callable[[Sequence[float]], Sequence[float]]
 
@@ -31,50 +34,51 @@ class Space:
         self.together = ranks.together
         self.sums: _Reduction = ranks.sum if ranks.size > 1 else tuple
         self.maxima: _Reduction = ranks.max if ranks.size > 1 else tuple
-        self._free: list[tuple[Array, Array]] = []
-        self._taken: dict[int, tuple[Array, Array]] = {}
+        self._is_first = ranks.rank == 0
+        # An array from the pool has any content, and is the caller's until it is given back.
+        self.pool = pool = Pool(
+            partial(_allocate, self.transform.field.size, self.transform.spectrum.size)
+        )
+        self.take_field, self.take_spectrum = pool.take_field, pool.take_spectrum
+        self.take_single, self.give_back = pool.take_single, pool.give_back
 
-    def take_fields(self, count: int) -> list[Array]:
-        """Arrays with any content, which are the caller's until they are given back."""
-        fields = []
-        for _ in range(count):
-            views = self._free.pop() if self._free else self._allocate()
-            self._taken[id(views[0])] = views
-            fields.append(views[0])
-        return fields
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.grid, self.transform.block)
 
-    def take_spectrum(self) -> Array:
-        views = self._free.pop() if self._free else self._allocate()
-        self._taken[id(views[1])] = views
-        return views[1]
-
-    def give_back(self, *arrays: Array) -> None:
-        for array in arrays:
-            self._free.append(self._taken.pop(id(array)))
-
-    def _allocate(self) -> tuple[Array, Array]:
-        """Memory that can serve as a field or as a spectrum."""
-        points, entries = self.transform.field.size, self.transform.spectrum.size
-        memory = aligned_zeros(max(points, entries))
-        return memory[:points], memory[:entries]
+    @cached_property
+    def single_transform(self) -> Transform:
+        return transform_for(self.grid, self.loops, dtype=np.float32)
 
     def to_spectrum(self, field: Array, out: Array) -> Array:
-        self.transform.field[:] = field
-        self.transform.forward()
+        self.transform.forward(partial(copy_from, np.ascontiguousarray(field, float)))
         out[:] = self.transform.spectrum
         return out
 
-    def field_of(self, *spectra: Array) -> Array:
-        """The field of a sum of spectra, until the next transform. It counts as no iteration."""
+    def field_of(self, *spectra: Array, out: Array | None = None) -> Array:
+        """The field of a sum of spectra, in `out` or until the next transform. No iteration."""
         transform = self.transform
         self.loops.combine([transform.scale] * len(spectra), spectra, transform.spectrum)
-        transform.backward()
-        return transform.field
+        transform.backward(None if out is None else partial(copy_to, out))
+        return transform.field if out is None else out
 
     def to_field(self, spectra: Sequence[Array], out: Array) -> Array:
         self.pairs += 1
-        out[:] = self.field_of(*spectra)
-        return out
+        return self.field_of(*spectra, out=out)
+
+    def mean_of(self, *spectra: Array) -> float | None:
+        """The mean of the field of a sum of spectra, or None if no mode is constant."""
+        if self._mean_weight is None:
+            return None
+        return self.sum(self._mean_weight * sum(float(spectrum[0]) for spectrum in spectra))
+
+    @cached_property
+    def _mean_weight(self) -> float | None:
+        if any(basis.modes[0] for basis in layout(self.grid).bases):
+            return None
+        if any(part.start for part in self.transform.block.slices):  # another rank has that mode
+            return 0.0
+        return math.sqrt(parseval_weights(self.grid, self.tables)[0] / self.volume)
 
     def multiply(self, spectrum: Array, factor: Array, out: Array) -> None:
         """out = the spectrum of the product of a spectrum's field with the field `factor`."""
@@ -93,6 +97,9 @@ class Space:
         """The sum of a number over all processes."""
         return self.sums([value])[0]
 
+    def of_first_rank(self, values: Sequence[float]) -> Sequence[float]:
+        return self.sums([value * self._is_first for value in values])
+
     def max(self, value: float) -> float:
         return self.maxima([value])[0]
 
@@ -109,13 +116,19 @@ class Space:
     def mean_square(self, field: Array, centre: float = 0.0) -> float:
         return self.sum(self.loops.survey(field, field, centre, ())[2]) / self.points
 
-    def inner(self, weights: Array, left: Array, right: Array) -> float:
+    def inner(self, weights: Array | Symbol, left: Array, right: Array) -> float:
         """Σ weights·left·right."""
         return self.sum(self.loops.inner(weights, left, right))
 
     def extremes(self, field: Array) -> tuple[float, float]:
         depth, high = self.maxima([-float(np.min(field)), float(np.max(field))])
         return -depth, high
+
+
+def _allocate(points: int, entries: int, single: bool) -> tuple[Reals, Reals]:
+    """Memory that can serve as a field or as a spectrum."""
+    memory = aligned_zeros(max(points, entries), np.float32 if single else np.float64)
+    return memory[:points], memory[:entries]
 
 
 class Loan:
@@ -132,7 +145,7 @@ class Loan:
         self._space.give_back(*self._arrays.values())
 
     def field(self) -> Array:
-        return self.adopt(*self._space.take_fields(1))
+        return self.adopt(self._space.take_field())
 
     def spectrum(self) -> Array:
         return self.adopt(self._space.take_spectrum())

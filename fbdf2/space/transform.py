@@ -1,39 +1,71 @@
 """The interface of all transforms, and what each entry of their spectrum stands for."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from fbdf2._arrays import Array, RealOrComplex
+from fbdf2._arrays import Array, RealOrComplex, Reals
+from fbdf2._kernels import Team
 from fbdf2.space.bases import Basis
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.ranks import Block
+from fbdf2.space.tables import Tables
 
 _TAIL_START = 0.8  # as a share of the largest wavenumber along an axis
 
+Call: TypeAlias = Callable[[], object]
+Stage: TypeAlias = tuple[Call, Call]  # there and back
+# A loop that fills or reads the piece of a field that begins at some point, with a team's help.
+Piecewise: TypeAlias = Callable[[Team, int, Reals], None]
+Entries: TypeAlias = Block | Tables  # of the spectrum
 
-class Transform(ABC):
+
+class Transform:
     """Maps `field` to `spectrum` and back, in place of arguments. Either way may spoil its input.
 
-    Both are flat arrays of doubles. The spectrum holds the coefficients in each axis's `Basis`,
-    with the real and imaginary parts of complex ones side by side.
+    Both are flat arrays of one precision. The spectrum holds the coefficients in each axis's
+    `Basis`, with the real and imaginary parts of complex ones side by side.
     """
 
-    field: Array
-    spectrum: Array
+    field: Reals
+    spectrum: Reals
+    team: Team
     block: Block  # this rank's part of the spectrum
     scale: float  # what a spectrum must be multiplied by on its way back
     # Removes from a spectrum what no real field can hold. Such parts come from rounding, and since
     # no force acts on them, a solver could let them grow.
     make_hermitian: Callable[[Array], None]
+    _forward: Sequence[Call]
+    _backward: Sequence[Call]
 
-    @abstractmethod
-    def forward(self) -> None: ...
+    def forward(self, fill: Piecewise | None = None) -> None:
+        """With `fill`, transform what that loop gives, and leave `field` with any content."""
+        if fill:
+            fill(self.team, 0, self.field)
+        for call in self._forward:
+            call()
 
-    @abstractmethod
-    def backward(self) -> None: ...
+    def backward(self, take: Piecewise | None = None) -> None:
+        """With `take`, hand the result to that loop, and leave `field` with any content."""
+        for call in self._backward:
+            call()
+        if take:
+            take(self.team, 0, self.field)
+
+
+def calls_of(stages: Sequence[Stage]) -> tuple[list[Call], list[Call]]:
+    """Those that go there, and those that go back."""
+    return [there for there, _ in stages], [back for _, back in reversed(stages)]
+
+
+def copy_from(field: Reals, team: Team, begin: int, piece: Reals) -> None:
+    team.combine([1], [field[begin : begin + piece.size]], piece)
+
+
+def copy_to(field: Reals, team: Team, begin: int, piece: Reals) -> None:
+    team.combine([1], [piece], field[begin : begin + piece.size])
 
 
 def spectrum_shape(grid: Grid) -> tuple[int, ...]:
@@ -41,15 +73,16 @@ def spectrum_shape(grid: Grid) -> tuple[int, ...]:
 
 
 def along_axes(
-    grid: Grid, block: Block, values: Callable[[Basis], RealOrComplex]
+    grid: Grid, block: Entries, values: Callable[[Basis], RealOrComplex]
 ) -> list[RealOrComplex]:
     """A value for each mode of each axis, shaped to broadcast over a block of the spectrum."""
-    axes = zip(layout(grid).bases, block.slices, strict=True)
+    parts: Sequence[Any] = block.slices
+    axes = zip(layout(grid).bases, parts, strict=True)
     own = (np.repeat(values(basis), basis.width)[part] for basis, part in axes)
     return list(np.meshgrid(*own, indexing="ij", sparse=True))
 
 
-def squared_wavenumbers(grid: Grid, block: Block) -> Array:
+def squared_wavenumbers(grid: Grid, block: Entries) -> Array:
     """|k|² of every entry in a block of the spectrum."""
     k2 = np.zeros(block.shape)
     for k in along_axes(grid, block, lambda basis: basis.wavenumbers):
@@ -57,14 +90,14 @@ def squared_wavenumbers(grid: Grid, block: Block) -> Array:
     return k2.reshape(-1)
 
 
-def parseval_weights(grid: Grid, block: Block) -> Array:
+def parseval_weights(grid: Grid, block: Entries) -> Array:
     """The weights with which ∫ u·v dx = Σ weight·û·v̂."""
     volume = np.full(block.shape, layout(grid).volume / layout(grid).points ** 2)
     factors = along_axes(grid, block, lambda basis: basis.weights)
     return np.ravel(math.prod(factors, start=volume))
 
 
-def in_tail(grid: Grid, block: Block) -> RealOrComplex:
+def in_tail(grid: Grid, block: Entries) -> RealOrComplex:
     """Whether each entry in a block of the spectrum is among the highest modes of some axis."""
     tail = np.zeros(block.shape, bool)
     for highest in along_axes(grid, block, _highest_modes):

@@ -3,6 +3,8 @@
 
 include "arrays.pxi"
 include "fields.pxi"
+include "pool.pxi"
+include "sweep.pxi"
 include "gradient.pxi"
 include "history.pxi"
 include "reorder.pxi"

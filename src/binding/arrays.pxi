@@ -13,49 +13,110 @@ from team_cpp cimport Array
 
 @final
 cdef class _Arrays:
-    """Lends out the memory of float64 arrays of one size, and pins it while it lives.
+    """Lends out the memory of arrays of one size, and pins it while it lives.
 
-    The first array sets the size, unless that was given.
+    The first array sets the size, unless that was given. `read` and `write` take float64. `either`
+    also takes float32, and the first array that it is given sets the precision of the others.
     """
 
     cdef vector[Py_buffer] views
-    cdef vector[Array] terms
+    cdef vector[const void*] terms
     cdef vector[double] weights
-    cdef Py_ssize_t size
+    cdef object symbols  # kept alive
+    cdef Py_ssize_t size, itemsize
 
     def __dealloc__(self):
         for i in range(self.views.size()):
             PyBuffer_Release(&self.views[i])
 
-    cdef double* borrow(self, array, int flags) except? NULL:
+    cdef void* borrow(self, array, int flags, Py_ssize_t* itemsize) except? NULL:
         cdef Py_buffer view
-        self.views.reserve(16 + self.views.size() // 16 * 16)
+        self.views.reserve(12 + self.views.size() // 12 * 12)
         PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | flags)
         self.views.push_back(view)
-        if view.format == NULL or strcmp(view.format, b"d") != 0 or (view.len and <size_t>view.buf % 8):
-            raise TypeError("the kernels take aligned float64 arrays")
+        if not itemsize[0]:
+            itemsize[0] = 4 if view.itemsize == 4 else 8
+        cdef const char* wanted = <const char*>b"f" if itemsize[0] == 4 else <const char*>b"d"
+        if view.format == NULL or strcmp(view.format, wanted) or (view.len and <size_t>view.buf & (itemsize[0] - 1)):
+            raise TypeError(f"expected an aligned array of float{8 * itemsize[0]}")
+        self.require_size(view.len >> (2 if itemsize[0] == 4 else 3))
+        return view.buf
+
+    cdef int require_size(self, Py_ssize_t size) except -1:
         if self.size < 0:
-            self.size = view.len // 8
-        if view.len // 8 != self.size:
-            raise ValueError(f"expected an array of {self.size} values, got {view.len // 8}")
-        return <double*>view.buf
+            self.size = size
+        if size != self.size:
+            raise ValueError(f"expected an array of {self.size} values, got {size}")
+        return 0
 
     cdef Array read(self, array) except? NULL:
-        return self.borrow(array, 0)
+        cdef Py_ssize_t itemsize = 8
+        return <Array>self.borrow(array, 0, &itemsize)
 
     cdef double* write(self, array) except? NULL:
-        return self.borrow(array, PyBUF_WRITABLE)
+        cdef Py_ssize_t itemsize = 8
+        return <double*>self.borrow(array, PyBUF_WRITABLE, &itemsize)
 
-    cdef fields_cpp.Combination combination(self, weights, arrays) except *:
+    cdef void* either(self, array, bint writable) except? NULL:
+        return self.borrow(array, PyBUF_WRITABLE if writable else 0, &self.itemsize)
+
+    cdef bint single(self) noexcept:
+        return self.itemsize == 4
+
+    cdef fields_cpp.Combination combination(self, weights, arrays, double constant) except *:
         self.weights = weights
+        self.terms.reserve(self.weights.size())
         for array in arrays:
-            self.terms.push_back(self.read(array))
+            self.terms.push_back(self.either(array, False))
         if self.terms.empty() or self.terms.size() != self.weights.size():
             raise ValueError("expected one number for each of at least one array")
-        return fields_cpp.Combination(self.weights.data(), self.terms.data(), self.terms.size())
+        return fields_cpp.Combination(
+            self.weights.data(), self.terms.data(), self.terms.size(), constant, self.single()
+        )
+
+    cdef fields_cpp.Symbol symbol(self, symbol) except *:
+        """Of a Symbol or of a plain array."""
+        if type(symbol) is not Symbol:
+            return fields_cpp.Symbol(self.read(symbol), NULL, 0, False)
+        self.require_size((<Symbol>symbol).size)
+        self.symbols = symbol, self.symbols
+        return (<Symbol>symbol).symbol
 
 
-cdef _Arrays arrays_of(Py_ssize_t size=-1):
+cdef _Arrays arrays_of(Py_ssize_t size=-1, Py_ssize_t itemsize=0):
     cdef _Arrays arrays = _Arrays.__new__(_Arrays)
-    arrays.size = size
+    arrays.size, arrays.itemsize = size, itemsize
     return arrays
+
+
+@final
+cdef class Arrangement:
+    cdef vector[size_t] rows
+    cdef size_t row_length, table_size
+    cdef bint is_complex
+
+    def __cinit__(self, vector[size_t] rows, size_t columns, bint is_complex):
+        cdef size_t row
+        if rows.empty() or not 0 < columns < 2**40:
+            raise ValueError("a table needs rows and columns")
+        for row in rows:
+            if row >= rows.size():
+                raise ValueError("a table cannot have more rows than its spectrum")
+            self.rows.push_back(row * columns)
+            self.table_size = max(self.table_size, (row + 1) * columns)
+        self.row_length, self.is_complex = 2 * columns if is_complex else columns, is_complex
+
+
+@final
+cdef class Symbol:
+    cdef fields_cpp.Symbol symbol
+    cdef Arrangement arrangement
+    cdef _Arrays pinned
+    cdef Py_ssize_t size
+
+    def __cinit__(self, table, Arrangement arrangement not None):
+        self.arrangement, self.pinned = arrangement, arrays_of(arrangement.table_size)
+        self.size = arrangement.rows.size() * arrangement.row_length
+        self.symbol = fields_cpp.Symbol(
+            self.pinned.read(table), arrangement.rows.data(), arrangement.row_length, arrangement.is_complex
+        )

@@ -6,8 +6,10 @@ cimport team_cpp
 
 cdef void call_part(void* jobs, size_t part) noexcept nogil:
     with gil:
-        for call in (<tuple>jobs)[part]:
-            call()
+        try:
+            (<list>jobs)[part]()
+        except BaseException as error:  # Ctrl-C too
+            (<list>jobs).append(error)
 
 
 @final
@@ -26,60 +28,37 @@ cdef class Team:
     def threads(self):
         return self.team.threads()
 
-    def call(self, tuple jobs not None):
-        cdef size_t parts = len(jobs)
+    def call(self, jobs):
+        cdef list calls = list(jobs)
+        cdef Py_ssize_t parts = len(calls)
         with nogil:
-            self.team.run(parts, call_part, <void*>jobs)
+            self.team.run(parts, call_part, <void*>calls)
+        if len(calls) > parts:
+            raise calls.pop()
 
-    def combine(self, weights, arrays, out):
+    def combine(self, weights, arrays, out, double constant=0):
         cdef _Arrays a = arrays_of()
-        cdef fields_cpp.Combination terms = a.combination(weights, arrays)
-        cdef double* result = a.write(out)
+        cdef fields_cpp.Combination terms = a.combination(weights, arrays, constant)
+        cdef void* result = a.either(out, True)
         with nogil:
             fields_cpp.combine(self.team[0], a.size, terms, result)
 
-    def combine_and_force(self, weights, arrays, x, vector[double] coefficients, double shift, old, force):
-        cdef _Arrays a = arrays_of()
-        cdef fields_cpp.Combination terms = a.combination(weights, arrays)
-        cdef fields_cpp.Polynomial polynomial = fields_cpp.Polynomial(coefficients.data(), coefficients.size())
-        cdef Array old_ = a.read(old)
-        cdef double* x_ = a.write(x)
-        cdef double* force_ = a.write(force)
-        with nogil:
-            fields_cpp.combine_and_force(self.team[0], a.size, terms, x_, polynomial, shift, old_, force_)
-
     def inner(self, metric, left, right):
         cdef _Arrays a = arrays_of()
-        cdef Array metric_ = a.read(metric), left_ = a.read(left), right_ = a.read(right)
+        cdef fields_cpp.Symbol metric_ = a.symbol(metric)
+        cdef Array left_ = a.read(left), right_ = a.read(right)
         cdef double product
         with nogil:
             product = fields_cpp.inner(self.team[0], a.size, metric_, left_, right_)
         return product
 
-    def solve_linear(self, double B0, double shift, double scale, rest, mobility, linear, old, spectrum, w):
+    def evaluate(self, vector[double] coefficients, x, out):
         cdef _Arrays a = arrays_of()
-        cdef fields_cpp.LinearStep step = fields_cpp.LinearStep(
-            B0, shift, scale, a.read(rest), a.read(mobility), a.read(linear), a.read(old)
-        )
-        cdef double* spectrum_ = a.write(spectrum)
-        cdef double* w_ = a.write(w)
+        cdef Array x_ = a.read(x)
+        cdef double* out_ = a.write(out)
+        cdef fields_cpp.Polynomial polynomial = fields_cpp.Polynomial(coefficients.data(), coefficients.size())
         with nogil:
-            fields_cpp.solve_linear(self.team[0], a.size, step, spectrum_, w_)
-
-    def record_sweep(self, g, kept, x, list earlier):
-        cdef _Arrays a = arrays_of()
-        cdef Array g_ = a.read(g)
-        cdef double* kept_ = a.write(kept)
-        cdef double* x_ = a.write(x)
-        cdef Array last_ = x_, second_last_ = x_
-        if len(earlier) > 0:
-            last_ = a.read(earlier[0])
-        if len(earlier) > 1:
-            second_last_ = a.read(earlier[1])
-        cdef fields_cpp.Sweep s
-        with nogil:
-            s = fields_cpp.record_sweep(self.team[0], a.size, g_, kept_, x_, last_, second_last_)
-        return (-s.low, s.high, s.largest), (s.square, s.with_last, s.with_second_last)
+            fields_cpp.evaluate(self.team[0], a.size, polynomial, x_, out_)
 
     def survey(self, x, old, double centre, vector[double] coefficients):
         cdef _Arrays a = arrays_of()
@@ -90,26 +69,47 @@ cdef class Team:
             s = fields_cpp.survey(self.team[0], a.size, x_, old_, centre, polynomial)
         return s.potential, s.first, s.second, s.change
 
-    def advance_spectrum(self, old, w, stiffness, spectrum):
+    def add_increment(self, values, double unit, double offset, x, old, double centre,
+                      vector[double] coefficients):
+        cdef _Arrays a = arrays_of(-1, 4)
+        cdef fields_cpp.Increment increment = fields_cpp.Increment(<const float*>a.either(values, False), unit, offset)
+        cdef double* x_ = a.write(x)
+        cdef Array old_ = a.read(old)
+        cdef fields_cpp.Polynomial polynomial = fields_cpp.Polynomial(coefficients.data(), coefficients.size())
+        cdef fields_cpp.Survey s
+        with nogil:
+            s = fields_cpp.add_increment(self.team[0], a.size, increment, x_, old_, centre, polynomial)
+        return (s.potential, s.first, s.second, s.change), (-s.range.low, s.range.high)
+
+    def advance_spectrum(self, spectrum, w, stiffness):
         cdef _Arrays a = arrays_of()
         cdef double* spectrum_ = a.write(spectrum)
-        cdef Array old_ = a.read(old), w_ = a.read(w), stiffness_ = a.read(stiffness)
+        cdef Array w_ = a.read(w)
+        cdef fields_cpp.Symbol stiffness_ = a.symbol(stiffness)
         cdef double total
         with nogil:
-            total = fields_cpp.advance_spectrum(self.team[0], a.size, old_, w_, stiffness_, spectrum_)
+            total = fields_cpp.advance_spectrum(self.team[0], a.size, spectrum_, w_, stiffness_)
         return total
 
-    def extrapolation_errors(self, times, levels, double t, x, vector[double] means, size_t first, size_t thinning):
-        cdef _Arrays a = arrays_of()
-        cdef fields_cpp.Combination past = a.combination(times, levels)
-        cdef Array x_ = a.read(x)
-        cdef vector[double] errors
-        if first >= past.count or means.size() <= past.count:
-            raise ValueError("expected at least one polynomial, and a mean for x and each level")
+    def extrapolation_errors(self, vector[double] times, vector[double] means, arrays, size_t first,
+                             size_t thinning, scales=None):
+        cdef _Arrays a = arrays_of(-1, 8 if scales is None else 4)
+        cdef vector[double] units, offsets, errors
+        for array in arrays:
+            a.terms.push_back(a.either(array, False))
+        for unit, offset in scales or ():
+            units.push_back(unit)
+            offsets.push_back(offset)
+        cdef size_t count = times.size(), needed = count - a.single()
+        if count < 2 or first > count - 2 or means.size() < count:
+            raise ValueError("expected at least one polynomial, and a mean for each level")
+        if a.terms.size() < needed or (a.single() and units.size() < needed):
+            raise ValueError("expected an array for each level, or for each increment with its scale")
+        cdef fields_cpp.Levels levels = fields_cpp.Levels(
+            times.data(), means.data(), a.terms.data(), count, a.single(), units.data(), offsets.data()
+        )
         with nogil:
-            errors = fields_cpp.extrapolation_errors(
-                self.team[0], a.size, past.weights, past.arrays, past.count, t, x_, means.data(), first, thinning
-            )
+            errors = fields_cpp.extrapolation_errors(self.team[0], a.size, levels, first, thinning)
         return errors
 
     def multiply(self, values, factor):

@@ -65,6 +65,7 @@ cdef class History:
     cdef Team team
     cdef _Arrays pinned
     cdef double* rest
+    cdef fields_cpp.Symbol weights
     cdef bint busy
 
     def __cinit__(self, rest, double alpha, double tol, double t0, metric, Team team not None,
@@ -72,9 +73,9 @@ cdef class History:
         self.team = team
         self.pinned = arrays_of()
         self.rest = self.pinned.write(rest)
-        cdef Array weights = NULL
+        cdef const fields_cpp.Symbol* weights = NULL
         if metric is not None:
-            weights = self.pinned.read(metric)
+            self.weights, weights = self.pinned.symbol(metric), &self.weights
         self.history = new history_cpp.History(
             self.pinned.size, alpha, tol, t0, weights, self.rest, team.team[0], degree
         )
@@ -129,6 +130,14 @@ cdef class History:
         return found.Y, found.square
 
     @property
+    def single(self):
+        return self.idle().single()
+
+    @single.setter
+    def single(self, bint single):
+        self.idle().set_precision(single)
+
+    @property
     def modes(self):
         return self.idle().modes()
 
@@ -149,19 +158,19 @@ cdef class History:
         cdef history_cpp.Position at = position if "stencils" in position else _from_version_1(position)
         self.idle().restore(at)
 
-    cdef double* array(self, size_t i) except NULL:
+    cdef history_cpp.History* holding(self, size_t i) except NULL:
         if i >= self.idle().arrays():
             raise IndexError(f"the history has no array {i}")
-        return self.history.array(i)
+        return self.history
 
     def read(self, size_t i, out):
         cdef _Arrays a = arrays_of(self.pinned.size)
         cdef double* target = a.write(out)
-        memmove(target, self.array(i), 8 * a.size)
+        self.holding(i).read(i, target)
         return self.history.share(i)
 
     def write(self, size_t i, values, double total):
         cdef _Arrays a = arrays_of(self.pinned.size)
         cdef Array source = a.read(values)
-        memmove(self.array(i), source, 8 * a.size)
+        self.holding(i).write(i, source)
         (&self.history.share(i))[0] = total

@@ -1,5 +1,6 @@
 # The headers of the weights and the history, as Cython sees them.
 
+from fields_cpp cimport Symbol
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
@@ -51,7 +52,7 @@ cdef extern from "memory/history.hpp" namespace "fbdf2" nogil:
         double square
 
     cdef cppclass History:
-        History(size_t size, double alpha, double tol, double t0, Array metric, double* rest,
+        History(size_t size, double alpha, double tol, double t0, const Symbol* metric, double* rest,
                 Team& team, int ceiling) except +
         int stable_degree(double t) except +
         double split(double t, int degree) except +
@@ -61,7 +62,10 @@ cdef extern from "memory/history.hpp" namespace "fbdf2" nogil:
         long cutoff()
         size_t modes()
         size_t arrays()
-        double* array(size_t i)
+        void set_precision(bool single) except +
+        bool single()
+        void read(size_t i, double* out)
+        void write(size_t i, Array values)
         double& share(size_t i)
         Position position()
         void restore(const Position& position) except +

@@ -1,4 +1,4 @@
-# src/transforms/reorder.hpp as Cython sees it.
+# The headers of src/transforms as Cython sees them.
 
 from libcpp cimport bool
 from libcpp.vector cimport vector
@@ -13,11 +13,25 @@ cdef extern from "transforms/reorder.hpp" namespace "fbdf2" nogil:
         double phase
 
     cdef cppclass Reordering:
-        Reordering(const vector[Axis]& axes) except +
+        Reordering(const vector[Axis]& axes, bool single) except +
         size_t field_size()
         size_t spectrum_size()
         size_t coefficients_size()
         void make_hermitian(double* coefficients)
-        void mirror(Team&, double* spectrum, bool forward) except +
-        void fold(Team&, double* field, double* folded, bool forward) except +
-        void turn(Team&, double* spectrum, double* coefficients, bool forward) except +
+        void fold(Team&, void* field, void* folded, bool forward) except +
+        void turn(Team&, void* spectrum, void* coefficients, bool forward) except +
+
+
+cdef extern from "transforms/rows.hpp" namespace "fbdf2" nogil:
+    cdef cppclass Mirror:
+        Mirror(size_t n, bool single) except +
+        size_t row_size()
+        void apply(const void* source, void* target, size_t rows, bool forward)
+
+    cdef struct Strip:
+        void* values
+        size_t rows, columns, stride
+        bool single
+
+    void transpose(const Strip&, void* buffer, size_t buffer_stride, bool to_buffer)
+    void fetch(const Strip&)

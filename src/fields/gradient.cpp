@@ -36,7 +36,7 @@ struct Varying {
 };
 
 // Sets a row, or adds to it. `slopes` run along the row, and are null for any other axis.
-FBDF2_CLONED void differentiate_row(double factor, const double* slopes, bool imaginary, bool add,
+FBDF2_INLINE void differentiate_row(double factor, const double* slopes, bool imaginary, bool add,
                                     const double* in, size_t n, double* out) {
   if (slopes && add) differentiate<true>(Varying{factor, slopes}, imaginary, in, n, out);
   if (slopes && !add) differentiate<false>(Varying{factor, slopes}, imaginary, in, n, out);
@@ -59,14 +59,14 @@ FBDF2_INLINE double flux(double* const* components, size_t begin, size_t end) {
   return trace;
 }
 
-FBDF2_CLONED double flux_range(bool selection, double* const* p, size_t count, size_t begin,
+FBDF2_INLINE double flux_range(bool selection, double* const* p, size_t count, size_t begin,
                                size_t end) {
   if (count == 1) return selection ? flux<1, true>(p, begin, end) : flux<1, false>(p, begin, end);
   if (count == 2) return selection ? flux<2, true>(p, begin, end) : flux<2, false>(p, begin, end);
   return selection ? flux<3, true>(p, begin, end) : flux<3, false>(p, begin, end);
 }
 
-FBDF2_CLONED double density_range(bool selection, const double* const* p, size_t count,
+FBDF2_INLINE double density_range(bool selection, const double* const* p, size_t count,
                                   size_t begin, size_t end) {
   alignas(64) double square[kTile];
   double sum = 0;
@@ -95,7 +95,7 @@ FBDF2_CLONED double density_range(bool selection, const double* const* p, size_t
   return sum;
 }
 
-FBDF2_CLONED double weigh_range(const double* weight, double* const* components, size_t count,
+FBDF2_INLINE double weigh_range(const double* weight, double* const* components, size_t count,
                                 size_t begin, size_t end) {
   alignas(64) double factor[kTile];
   double sum = 0;
@@ -114,7 +114,7 @@ FBDF2_CLONED double weigh_range(const double* weight, double* const* components,
   return sum;
 }
 
-FBDF2_CLONED void product_range(const double* symbol, const double* values, double* out,
+FBDF2_INLINE void product_range(const double* symbol, const double* values, double* out,
                                 size_t begin, size_t end) {
 #pragma omp simd
   for (size_t i = begin; i < end; ++i) out[i] += symbol[i] * values[i];
@@ -153,8 +153,8 @@ void Derivatives::each_row(Team& team, Body body) const {
 void Derivatives::gradient(Team& team, double factor, const double* spectrum,
                            double* const* components) const {
   each_row(team, [&](size_t axis, double slope, const double* slopes, size_t start, size_t n) {
-    differentiate_row(factor * slope, slopes, axes_[axis].imaginary, false, spectrum + start, n,
-                      components[axis] + start);
+    simd<differentiate_row>(factor * slope, slopes, axes_[axis].imaginary, false, spectrum + start,
+                            n, components[axis] + start);
   });
 }
 
@@ -162,8 +162,8 @@ void Derivatives::divergence(Team& team, double factor, const double* const* com
                              double* out) const {
   each_row(team, [&](size_t axis, double slope, const double* slopes, size_t start, size_t n) {
     const bool imaginary = axes_[axis].imaginary;
-    differentiate_row((imaginary ? factor : -factor) * slope, slopes, imaginary, axis > 0,
-                      components[axis] + start, n, out + start);
+    simd<differentiate_row>((imaginary ? factor : -factor) * slope, slopes, imaginary, axis > 0,
+                            components[axis] + start, n, out + start);
   });
 }
 
@@ -171,27 +171,27 @@ double film_flux(Team& team, size_t size, bool slope_selection, double* const* c
                  size_t count) {
   if (count < 1 || count > 3) throw std::invalid_argument("a gradient has 1 to 3 components");
   return team.reduce(size, [&](size_t begin, size_t end) {
-    return flux_range(slope_selection, components, count, begin, end);
+    return simd<flux_range>(slope_selection, components, count, begin, end);
   });
 }
 
 double film_density(Team& team, size_t size, bool slope_selection, const double* const* components,
                     size_t count) {
   return team.reduce(size, [&](size_t begin, size_t end) {
-    return density_range(slope_selection, components, count, begin, end);
+    return simd<density_range>(slope_selection, components, count, begin, end);
   });
 }
 
 double weigh(Team& team, size_t size, const double* weight, double* const* components,
              size_t count) {
   return team.reduce(size, [&](size_t begin, size_t end) {
-    return weigh_range(weight, components, count, begin, end);
+    return simd<weigh_range>(weight, components, count, begin, end);
   });
 }
 
 void add_product(Team& team, size_t size, const double* symbol, const double* values, double* out) {
   team.split(size, 1, [&](size_t, size_t begin, size_t end) {
-    product_range(symbol, values, out, begin, end);
+    simd<product_range>(symbol, values, out, begin, end);
   });
 }
 

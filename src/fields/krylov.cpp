@@ -3,12 +3,12 @@
 namespace fbdf2 {
 namespace {
 
-FBDF2_CLONED void multiply_range(double* values, const double* factor, size_t begin, size_t end) {
+FBDF2_INLINE void multiply_range(double* values, const double* factor, size_t begin, size_t end) {
 #pragma omp simd
   for (size_t i = begin; i < end; ++i) values[i] *= factor[i];
 }
 
-FBDF2_CLONED double product_range(double constant, const double* mobility, const double* diagonal,
+FBDF2_INLINE double product_range(double constant, const double* mobility, const double* diagonal,
                                   const double* metric, const double* direction, double* image,
                                   size_t begin, size_t end) {
   double sum = 0;
@@ -21,7 +21,7 @@ FBDF2_CLONED double product_range(double constant, const double* mobility, const
   return sum;
 }
 
-FBDF2_CLONED double descend_range(double length, const double* direction, const double* diagonal,
+FBDF2_INLINE double descend_range(double length, const double* direction, const double* diagonal,
                                   const double* metric, double* solution, double* residual,
                                   double* image, size_t begin, size_t end) {
   double sum = 0;
@@ -38,15 +38,16 @@ FBDF2_CLONED double descend_range(double length, const double* direction, const 
 }  // namespace
 
 void multiply(Team& team, size_t size, double* values, const double* factor) {
-  team.split(size, 1,
-             [&](size_t, size_t begin, size_t end) { multiply_range(values, factor, begin, end); });
+  team.split(size, 1, [&](size_t, size_t begin, size_t end) {
+    simd<multiply_range>(values, factor, begin, end);
+  });
 }
 
 double finish_product(Team& team, size_t size, double constant, const double* mobility,
                       const double* diagonal, const double* metric, const double* direction,
                       double* image) {
   return team.reduce(size, [&](size_t begin, size_t end) {
-    return product_range(constant, mobility, diagonal, metric, direction, image, begin, end);
+    return simd<product_range>(constant, mobility, diagonal, metric, direction, image, begin, end);
   });
 }
 
@@ -54,8 +55,8 @@ double descend(Team& team, size_t size, double length, const double* direction,
                const double* diagonal, const double* metric, double* solution, double* residual,
                double* image) {
   return team.reduce(size, [&](size_t begin, size_t end) {
-    return descend_range(length, direction, diagonal, metric, solution, residual, image, begin,
-                         end);
+    return simd<descend_range>(length, direction, diagonal, metric, solution, residual, image,
+                               begin, end);
   });
 }
 

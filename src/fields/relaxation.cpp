@@ -1,14 +1,14 @@
 #include "fields/relaxation.hpp"
 
-#include <cmath>
+#include "support/pack.hpp"
 
 namespace fbdf2 {
 namespace {
 
-FBDF2_CLONED void relax_range(Relaxation s, const double* x, const double* last_x, double* drift,
+FBDF2_INLINE void relax_range(Relaxation s, const double* x, const double* last_x, double* drift,
                               double* residual, const double* const* earlier, size_t count,
                               size_t begin, size_t end, double* sums) {
-  alignas(64) double weighted[kTile];
+  alignas(kCacheLine) double weighted[kTile];
   for (size_t offset = begin; offset < end; offset += kTile) {
     const size_t length = tile_length(offset, end);
     double move = 0, square = 0;
@@ -23,27 +23,30 @@ FBDF2_CLONED void relax_range(Relaxation s, const double* x, const double* last_
     sums[0] += move, sums[1] += square;
     for (size_t j = 0; j < count; ++j) {
       const double* other = earlier[j] + offset;
-      double product = 0;
-#pragma omp simd reduction(+ : product) simdlen(16)
-      for (size_t i = 0; i < length; ++i) product += weighted[i] * other[i];
-      sums[2 + j] += product;
+      Sum<double> product;
+      each_pack<16>(0, length, [&](auto at) FBDF2_LAMBDA { product += at(weighted) * at(other); });
+      sums[2 + j] += product.total();
     }
   }
 }
 
-FBDF2_CLONED double approximate_range(double B0, const double* first, const double* second,
+FBDF2_INLINE double approximate_range(double B0, const double* first, const double* second,
                                       Blend typical, Blend least, double* out, size_t begin,
                                       size_t end) {
-  double margin = HUGE_VAL;
-#pragma omp simd reduction(min : margin)
-  for (size_t i = begin; i < end; ++i) {
-    const double leading = typical.a * first[i], lower = typical.b * second[i];
-    const double floor = -(B0 + leading) / 2;
-    out[i] = leading + (lower > floor ? lower : floor);
-    const double ratio = (B0 + least.a * first[i] + least.b * second[i]) / (B0 + out[i]);
-    margin = ratio < margin ? ratio : margin;
+  alignas(kCacheLine) double ratios[kTile];
+  Extremes<double> extremes;
+  for (size_t offset = begin; offset < end; offset += kTile) {
+    const size_t length = tile_length(offset, end);
+#pragma omp simd
+    for (size_t i = offset; i < offset + length; ++i) {
+      const double leading = typical.a * first[i], lower = typical.b * second[i];
+      const double floor = -(B0 + leading) / 2;
+      out[i] = leading + (lower > floor ? lower : floor);
+      ratios[i - offset] = (B0 + least.a * first[i] + least.b * second[i]) / (B0 + out[i]);
+    }
+    each_pack<8>(0, length, [&](auto at) FBDF2_LAMBDA { extremes.include(at(ratios)); });
   }
-  return margin;
+  return extremes.range().low;
 }
 
 }  // namespace
@@ -52,7 +55,7 @@ double approximate(Team& team, size_t size, double B0, const double* first, cons
                    Blend typical, Blend least, double* out) {
   std::vector<double> margins(team.pieces(size));
   team.split(size, 1, [&](size_t piece, size_t begin, size_t end) {
-    margins[piece] = approximate_range(B0, first, second, typical, least, out, begin, end);
+    margins[piece] = simd<approximate_range>(B0, first, second, typical, least, out, begin, end);
   });
   return *std::min_element(margins.begin(), margins.end());
 }
@@ -63,7 +66,8 @@ std::vector<double> relax(Team& team, size_t size, const Relaxation& step, const
   const size_t width = count + 2;
   std::vector<double> sums(team.pieces(size) * width);
   team.split(size, 1, [&](size_t piece, size_t begin, size_t end) {
-    relax_range(step, x, last_x, drift, residual, earlier, count, begin, end, &sums[piece * width]);
+    simd<relax_range>(step, x, last_x, drift, residual, earlier, count, begin, end,
+                      &sums[piece * width]);
   });
   for (size_t i = width; i < sums.size(); ++i) sums[i % width] += sums[i];
   sums.resize(width);

@@ -14,8 +14,15 @@ int checked_ceiling(int ceiling) {
   return ceiling;
 }
 
+double largest(const Symbol& symbol, size_t size) {
+  Extremes<double> extremes;
+  each_pack<8>(symbol, 0, size,
+               [&](auto, auto in_table) { extremes.include(in_table(symbol.table)); });
+  return std::max(extremes.range().high, 0.0);
+}
+
 // Carries the gains over one more interval, and adds what the difference contributes on it.
-FBDF2_CLONED void carry_gains(const double* decay, const double* const* moment,
+FBDF2_INLINE void carry_gains(const double* decay, const double* const* moment,
                               const double* factor, size_t count, double* gains) {
   double own_factor[kMaxDegree];
   const double* column[kMaxDegree];
@@ -30,11 +37,12 @@ FBDF2_CLONED void carry_gains(const double* decay, const double* const* moment,
 
 }  // namespace
 
-History::History(size_t size, double alpha, double tol, double t0, const double* metric,
+History::History(size_t size, double alpha, double tol, double t0, const Symbol* metric,
                  double* rest, Team& team, int ceiling)
     : size_(size),
       ceiling_(checked_ceiling(ceiling)),
       metric_(metric),
+      largest_metric_(metric ? largest(*metric, size) : 0),
       rest_(rest),
       team_(team),
       t0_(t0),
@@ -44,7 +52,7 @@ History::History(size_t size, double alpha, double tol, double t0, const double*
     throw std::invalid_argument("a history needs 0 < alpha <= 1, 1e-16 <= tol < 1 and a finite t0");
   }
   const size_t depth = alpha < 1 ? ceiling + 1 : std::max(ceiling, 2);
-  while (differences_.size() < depth) differences_.emplace_back(size);
+  while (differences_.size() < depth) differences_.emplace_back(size, single_);
   for (int lag = 0; lag <= 2 * ceiling; ++lag) {
     over_.push_back(std::make_unique<ExponentialMoments>());
   }
@@ -114,7 +122,7 @@ void History::find_gains(int entering) {
     const ExponentialMoments& moments = over(lag);
     const double* columns[kMaxDegree];
     for (int p = 0; p < kMaxDegree; ++p) columns[p] = moments.moment[p].data();
-    carry_gains(moments.decay.data(), columns, factor, modes(), gains_.data());
+    simd<carry_gains>(moments.decay.data(), columns, factor, modes(), gains_.data());
   }
 }
 
@@ -132,7 +140,7 @@ void History::sum_the_past(bool leaves) {
   }
 
   const bool tracks = metric_ && modes_;
-  const size_t count = terms_.size(), pieces = team_.pieces(size_);
+  const size_t count = terms_.size();
   const Pass pass{terms_.data(),
                   exact - 1,
                   count,
@@ -140,11 +148,10 @@ void History::sum_the_past(bool leaves) {
                   weights_.B[1],
                   pending_ ? array(held_ - 1) : nullptr,
                   tracks && pending_ ? metric_ : nullptr,
-                  rest_};
-  products_.assign(pieces * count, 0.0);
-  team_.split(size_, 1, [&](size_t piece, size_t begin, size_t end) {
-    run_pass(pass, begin, end, products_.data() + piece * count);
-  });
+                  std::sqrt(largest_metric_) * std::sqrt(share(0)),
+                  rest_,
+                  single_};
+  run_pass(team_, size_, pass, products_);
   if (!tracks) return;
 
   past_share_ = weights_.A[1] * share(0);
@@ -153,7 +160,7 @@ void History::sum_the_past(bool leaves) {
     double& own = share(is_mode ? l + 1 - exact + held_ : l + 1);
     if (pending_) {
       own += terms_[l].gain * share(held_ - 1) - terms_[l].loss * own;
-      for (size_t piece = 0; piece < pieces; ++piece) own += 2 * products_[piece * count + l];
+      own += 2 * products_[l];
     }
     past_share_ += (is_mode ? terms_[l].weight : weights_.A[l + 2]) * own;
   }
@@ -163,24 +170,19 @@ History::Weighed History::weigh(const double* difference) {
   if (!trial_)
     throw std::invalid_argument("only a level that was split can be weighed or accepted");
   const size_t exact = held_ - spent_;
-  Entry& newest = differences_[exact];
-  if (metric_) {
-    // Σ A·w differs from rest only in the weights of the newest differences.
-    Term corrections[kMaxDegree];
-    size_t count = 0;
-    for (size_t lag = 1; modes_ && lag <= exact; ++lag) {
-      const double excess = weights_.A[lag] - weights_.B[lag];
-      if (excess != 0) corrections[count++] = {array(lag - 1), 0, 0, excess};
-    }
-    const Products w = team_.reduce(size_, [&](size_t begin, size_t end) {
-      return copy_and_weigh(difference, metric_, rest_, corrections, count, newest.values.data(),
-                            begin, end);
-    });
-    weighed_ = {weights_.A[0] * w.square + (modes_ ? past_share_ + 2 * w.with_past : 0), w.square};
-  } else {
-    std::copy_n(difference, size_, newest.values.data());
-    weighed_ = {0, 0};
+  // Σ A·w differs from rest only in the weights of the newest differences.
+  Term corrections[kMaxDegree];
+  size_t count = 0;
+  for (size_t lag = 1; modes_ && lag <= exact; ++lag) {
+    const double excess = weights_.A[lag] - weights_.B[lag];
+    if (excess != 0) corrections[count++] = {array(lag - 1), 0, 0, excess};
   }
+  void* const copy = differences_[exact].values.data();
+  const Weighing weighing{difference, copy, metric_, rest_, corrections, count, single_};
+  const Products w = team_.reduce(
+      size_, [&](size_t begin, size_t end) { return copy_and_weigh(weighing, begin, end); });
+  const double past = modes_ && metric_ ? past_share_ + 2 * w.with_past : 0;
+  weighed_ = {weights_.A[0] * w.square + past, w.square};
   return *weighed_;
 }
 
@@ -205,6 +207,23 @@ History::Weighed History::accept() {
 void History::restart() {
   trial_.reset();
   stencils_.restart();
+}
+
+void History::set_precision(bool single) {
+  if (single == single_) return;
+  std::vector<Entry*> entries;
+  for (Entry& difference : differences_) entries.push_back(&difference);
+  for (size_t l = 0; l < modes(); ++l) entries.push_back(&(*modes_)[l]);
+  // A new buffer takes up memory only once it is written, and by then an old one has been freed.
+  std::vector<Buffer> buffers;
+  while (buffers.size() < entries.size()) buffers.emplace_back(bytes_of(size_, single));
+  for (size_t i = 0; i < entries.size(); ++i) {
+    convert(entries[i]->values.data(), single_, buffers[i].data(), single, size_);
+    entries[i]->values = std::move(buffers[i]);
+  }
+  if (modes_) modes_->set_precision(single);
+  single_ = single;
+  weighed_.reset();
 }
 
 History::Position History::position() const {

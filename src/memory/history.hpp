@@ -33,7 +33,7 @@ class History {
 
   // No step has a degree above `ceiling`. `metric`, if not null, weighs the inner product in which
   // the energy is tracked. The caller keeps it and `rest` alive, and leaves both as they are.
-  History(size_t size, double alpha, double tol, double t0, const double* metric, double* rest,
+  History(size_t size, double alpha, double tol, double t0, const Symbol* metric, double* rest,
           Team& team, int ceiling);
 
   // The highest degree that the levels allow and that is stable for a step to t.
@@ -56,11 +56,16 @@ class History {
   // Makes the newest level a corner, which no stencil reaches across.
   void restart();
 
+  // The arrays start in double precision. This converts them, or if memory runs out, none.
+  void set_precision(bool single);
+  bool single() const { return single_; }
+
   // The differences come first, the newest at 0 with the share ‖w‖². The modes follow.
   size_t modes() const { return modes_ ? modes_->count() : 0; }
   long cutoff() const { return modes_ ? modes_->window().cutoff : 0; }
   size_t arrays() const { return held_ + modes(); }
-  double* array(size_t i) { return entry(i).values.data(); }
+  void read(size_t i, double* out) { convert(array(i), single_, out, false, size_); }
+  void write(size_t i, const double* values) { convert(values, false, array(i), single_, size_); }
   double& share(size_t i) { return entry(i).share; }
 
   Position position() const;
@@ -68,6 +73,7 @@ class History {
 
  private:
   Entry& entry(size_t i) { return i < held_ ? differences_[i] : (*modes_)[i - held_]; }
+  void* array(size_t i) { return entry(i).values.data(); }
   double step_to(double t) const;
   void move_window(double t, int entering);
   const ExponentialMoments& over(int lag);
@@ -76,14 +82,15 @@ class History {
 
   const size_t size_;
   const int ceiling_;
-  const double* const metric_;
+  const Symbol* const metric_;
+  const double largest_metric_;
   double* const rest_;
   Team& team_;
   double t0_, t_;
   Stencils stencils_;
   std::vector<Entry> differences_;
   size_t held_ = 2;  // how many of the differences are in use
-  bool spent_ = true, pending_ = false;
+  bool spent_ = true, pending_ = false, single_ = false;
   std::optional<Modes> modes_;  // α = 1 has no memory
 
   // Of the trial step.

@@ -1,119 +1,133 @@
 #include "memory/mode_pass.hpp"
 
+#include <algorithm>
+#include <cmath>
+
+#include "support/precision.hpp"
+
 namespace fbdf2 {
 namespace {
 
-// What the terms of a pass share on one tile.
-struct Tile {
-  size_t offset, length;
-  const double *entering, *probe;  // probe = metric·newest
-  double* rest;
+// A term in the precision of its array, with its product so far.
+template <class Real>
+struct alignas(32) Visit {
+  Sum<Real> sum;
+  Real* values;
+  Real loss, gain, weight;
+  double product;
 };
 
-// Taking several arrays at once saves loads and stores of everything else.
-template <int kCount, bool kUpdate, bool kProbe>
-FBDF2_INLINE void visit_group(const Term* terms, const Tile& tile, double* products) {
-  double *values[kCount], loss[kCount], gain[kCount], weight[kCount];
-  for (int l = 0; l < kCount; ++l) {
-    values[l] = terms[l].values + tile.offset;
-    loss[l] = terms[l].loss;
-    gain[l] = terms[l].gain;
-    weight[l] = terms[l].weight;
-  }
-  const double *entering = tile.entering, *probe = tile.probe;
-  double* rest = tile.rest;
-  const size_t length = tile.length;
-  double p0 = 0, p1 = 0, p2 = 0, p3 = 0;
-#pragma omp simd reduction(+ : p0, p1, p2, p3)
-  for (size_t i = 0; i < length; ++i) {
-    double sum = rest[i];
-    const double w = kUpdate ? entering[i] : 0, v = kProbe ? probe[i] : 0;
-#define FBDF2_VISIT(l, product)                                                   \
-  if constexpr (l < kCount) {                                                     \
-    double value = values[l][i];                                                  \
-    if constexpr (kUpdate) values[l][i] = value += gain[l] * w - loss[l] * value; \
-    if constexpr (kProbe) product += value * v;                                   \
-    sum += weight[l] * value;                                                     \
-  }
-    FBDF2_VISIT(0, p0)
-    FBDF2_VISIT(1, p1)
-    FBDF2_VISIT(2, p2)
-    FBDF2_VISIT(3, p3)
-#undef FBDF2_VISIT
-    rest[i] = sum;
-  }
-  const double found[] = {p0, p1, p2, p3};
-  for (int l = 0; kProbe && l < kCount; ++l) products[l] += found[l];
-}
+// Single precision has little range, so there the weights and the probe are at most 1 in these.
+struct Units {
+  double weight = 1, probe = 1;
+};
 
-template <bool kUpdate, bool kProbe>
-FBDF2_INLINE void visit(const Term* terms, size_t l, size_t end, const Tile& tile,
-                        double* products) {
-  for (; l + 4 <= end; l += 4) visit_group<4, kUpdate, kProbe>(terms + l, tile, products + l);
-  for (; l + 2 <= end; l += 2) visit_group<2, kUpdate, kProbe>(terms + l, tile, products + l);
-  if (l < end) visit_group<1, kUpdate, kProbe>(terms + l, tile, products + l);
-}
+template <class Real, bool kProbe>
+FBDF2_INLINE void pass_range(Pass pass, Units units, Visit<Real>* visits, size_t begin,
+                             size_t end) {
+  const Real* newest = static_cast<const Real*>(pass.newest);
+  const Real* entering = pass.entering ? static_cast<const Real*>(pass.entering) : newest;
+  const Real newest_weight = static_cast<Real>(pass.newest_weight / units.weight);
+  const double probe_scale = 1 / units.probe;
+  const Symbol metric = kProbe ? *pass.metric : Symbol{};
+  Visit<Real>*const updated = visits + (pass.entering ? pass.differences : pass.count),
+                    *const last = visits + pass.count;
 
-template <bool kProbe>
-FBDF2_INLINE void visit_tiles(const Pass& pass, size_t begin, size_t end, double* products) {
-  alignas(64) double probe[kTile];
-  for (size_t offset = begin; offset < end; offset += kTile) {
-    const Tile tile{offset, tile_length(offset, end),
-                    pass.entering ? pass.entering + offset : nullptr, probe, pass.rest + offset};
-    const double *newest = pass.newest + offset, newest_weight = pass.newest_weight;
-#pragma omp simd
-    for (size_t i = 0; i < tile.length; ++i) {
-      tile.rest[i] = newest_weight * newest[i];
-      if constexpr (kProbe) probe[i] = pass.metric[offset + i] * newest[i];
+  const auto visit_all = [&](auto at, auto in_table) FBDF2_LAMBDA {
+    at.ask_ahead(newest), at.ask_ahead(entering), at.ask_ahead(pass.rest);
+    auto probe = at(newest), sum = newest_weight * probe;
+    if constexpr (kProbe) {
+      const auto weighted = in_table(metric.table) * wide(probe);
+      probe = (kIsSingle<Real> ? probe_scale * weighted : weighted).template as<Real>();
     }
-    const size_t only_read = pass.entering ? pass.differences : pass.count;
-    visit<false, kProbe>(pass.terms, 0, only_read, tile, products);
-    visit<true, kProbe>(pass.terms, only_read, pass.count, tile, products);
-  }
-}
-
-FBDF2_CLONED void pass_range(const Pass& pass, size_t begin, size_t end, double* products) {
-  if (pass.metric) {
-    visit_tiles<true>(pass, begin, end, products);
-  } else {
-    visit_tiles<false>(pass, begin, end, products);
-  }
-}
-
-FBDF2_CLONED Products weigh_range(const double* w, const double* metric, const double* rest,
-                                  const Term* terms, size_t count, double* copy, size_t begin,
-                                  size_t end) {
-  alignas(64) double weighted[kTile];
-  double square = 0, with_past = 0;
-  for (size_t offset = begin; offset < end; offset += kTile) {
-    const size_t length = tile_length(offset, end);
-#pragma omp simd reduction(+ : square, with_past)
-    for (size_t i = 0; i < length; ++i) {
-      const double value = copy[offset + i] = w[offset + i];
-      weighted[i] = metric[offset + i] * value;
-      square += weighted[i] * value;
-      with_past += weighted[i] * rest[offset + i];
+    for (Visit<Real>* visit = visits; visit < last; ++visit) {
+      Real* const values = visit->values;
+      at.ask_ahead(values);
+      auto value = at(values);
+      if (visit >= updated) {
+        value = value + (visit->gain * at(entering) - visit->loss * value);
+        at.set(values, value);
+      }
+      sum = sum + visit->weight * value;
+      if constexpr (kProbe) visit->sum += value * probe;
     }
-    for (size_t l = 0; l < count; ++l) {
-      const double* values = terms[l].values + offset;
-      double product = 0;
-#pragma omp simd reduction(+ : product)
-      for (size_t i = 0; i < length; ++i) product += weighted[i] * values[i];
-      with_past += terms[l].weight * product;
+    at.set(pass.rest, kIsSingle<Real> ? units.weight * wide(sum) : wide(sum));
+  };
+  for (size_t offset = begin; offset < end; offset += 4 * kTile) {
+    each_pack<128 / sizeof(Real)>(metric, offset, std::min(offset + 4 * kTile, end), visit_all);
+    for (Visit<Real>* visit = visits; kProbe && visit < last; ++visit) {
+      visit->product += units.probe * visit->sum.total();
+      visit->sum = {};
     }
   }
-  return {square, with_past};
+}
+
+template <class Real>
+void run_pass_in(Team& team, size_t size, const Pass& pass, std::vector<double>& products) {
+  Units units;
+  if constexpr (kIsSingle<Real>) {
+    double total = std::abs(pass.newest_weight);
+    for (size_t l = 0; l < pass.count; ++l) total += std::abs(pass.terms[l].weight);
+    units = {total > 0 ? total : 1, pass.probe_size > 0 ? pass.probe_size : 1};
+  }
+  // A spare visit after each piece's keeps the threads off each other's cache lines.
+  const size_t stride = pass.count + 1;
+  std::vector<Visit<Real>> visits(team.pieces(size) * stride);
+  team.split(size, 1, [&](size_t piece, size_t begin, size_t end) {
+    Visit<Real>* own = &visits[piece * stride];
+    for (size_t l = 0; l < pass.count; ++l) {
+      const auto [values, loss, gain, weight] = pass.terms[l];
+      own[l] = {{},
+                static_cast<Real*>(values),
+                static_cast<Real>(loss),
+                static_cast<Real>(gain),
+                static_cast<Real>(weight / units.weight),
+                0};
+    }
+    [[maybe_unused]] const std::conditional_t<kIsSingle<Real>, FlushToZero, int> flushing{};
+    if (pass.metric) return simd<pass_range<Real, true>>(pass, units, own, begin, end);
+    simd<pass_range<Real, false>>(pass, units, own, begin, end);
+  });
+  products.assign(pass.count, 0.0);
+  for (size_t first = 0; pass.metric && first < visits.size(); first += stride) {
+    for (size_t l = 0; l < pass.count; ++l) products[l] += visits[first + l].product;
+  }
+}
+
+template <class Real>
+FBDF2_INLINE Products weigh_range(Weighing s, size_t begin, size_t end) {
+  Real* const copy = static_cast<Real*>(s.copy);
+  if (!s.metric) {
+    each_pack<8>(begin, end, [&](auto at) FBDF2_LAMBDA { at.set(copy, at(s.w)); });
+    return {};
+  }
+  const Symbol metric = *s.metric;
+  Sum<double> square, with_past;
+  each_pack<16>(metric, begin, end, [&](auto at, auto in_table) FBDF2_LAMBDA {
+    at.ask_ahead(s.w), at.ask_ahead(s.rest), at.ask_ahead(copy);
+    auto past = at(s.rest);
+    for (const Term* term = s.terms; term < s.terms + s.count; ++term) {
+      at.ask_ahead(static_cast<const Real*>(term->values));
+      past = past + term->weight * wide(at(static_cast<const Real*>(term->values)));
+    }
+    const auto w = at(s.w), weighted = in_table(metric.table) * w;
+    at.set(copy, w);
+    square += weighted * w, with_past += weighted * past;
+  });
+  return {square.total(), with_past.total()};
 }
 
 }  // namespace
 
-void run_pass(const Pass& pass, size_t begin, size_t end, double* products) {
-  pass_range(pass, begin, end, products);
+void run_pass(Team& team, size_t size, const Pass& pass, std::vector<double>& products) {
+  in_precision(pass.single,
+               [&](auto zero) { run_pass_in<decltype(zero)>(team, size, pass, products); });
 }
 
-Products copy_and_weigh(const double* w, const double* metric, const double* rest,
-                        const Term* terms, size_t count, double* copy, size_t begin, size_t end) {
-  return weigh_range(w, metric, rest, terms, count, copy, begin, end);
+Products copy_and_weigh(const Weighing& weighing, size_t begin, size_t end) {
+  return in_precision(weighing.single, [&](auto zero) {
+    return simd<weigh_range<decltype(zero)>>(weighing, begin, end);
+  });
 }
 
 }  // namespace fbdf2

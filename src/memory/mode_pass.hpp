@@ -1,14 +1,17 @@
-// The loops of the history over its arrays.
+// The loops of the history over its arrays, which are all of one precision.
 #pragma once
 
-#include "support/simd.hpp"
+#include <vector>
+
+#include "support/symbol.hpp"
+#include "support/team.hpp"
 
 namespace fbdf2 {
 
 // One array's part in a pass: P += gain·entering − loss·P for a mode, then rest += weight·P.
 // A factor 1 − loss would be rounded, and on a uniform mesh that error would add up.
 struct Term {
-  double* values;
+  void* values;
   double loss, gain, weight;
 };
 
@@ -16,16 +19,30 @@ struct Term {
 struct Pass {
   const Term* terms;  // the differences, which are only read, and then the modes
   size_t differences, count;
-  const double* newest;
+  const void* newest;
   double newest_weight;
-  const double* entering;  // null leaves the modes as they are
-  const double* metric;    // if not null, adds ⟨P, newest⟩ to the product of each term
+  const void* entering;  // null leaves the modes as they are
+  const Symbol* metric;  // if not null, asks for the product ⟨P, newest⟩ of each term
+  double probe_size;     // a bound on |metric·newest|, which keeps single precision in its range
   double* rest;
+  bool single;
 };
 
-void run_pass(const Pass& pass, size_t begin, size_t end, double* products);
+// Sets `products` to one for each term.
+void run_pass(Team& team, size_t size, const Pass& pass, std::vector<double>& products);
 
-// The products of a new difference w with itself and with rest + Σ weight·P.
+// A new difference w, its place among the arrays, and what it is multiplied with.
+struct Weighing {
+  const double* w;
+  void* copy;
+  const Symbol* metric;  // if null, w is only copied
+  const double* rest;
+  const Term* terms;
+  size_t count;
+  bool single;
+};
+
+// The products of w with itself and with rest + Σ weight·P.
 struct Products {
   double square, with_past;
   void operator+=(const Products& other) {
@@ -34,7 +51,6 @@ struct Products {
   }
 };
 
-Products copy_and_weigh(const double* w, const double* metric, const double* rest,
-                        const Term* terms, size_t count, double* copy, size_t begin, size_t end);
+Products copy_and_weigh(const Weighing& weighing, size_t begin, size_t end);
 
 }  // namespace fbdf2

@@ -1,6 +1,7 @@
 #include "memory/modes.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "fields/fields.hpp"
 
@@ -38,7 +39,7 @@ bool Modes::move_slow_end(double oldest) {
   const size_t slow = nodes.size(), freed = cutoff_ - cutoff, targets = slow + freed;
   stock_up(freed);
   std::vector<double> matrix(targets * slow), shares(targets);
-  std::vector<double*> values(targets);
+  std::vector<void*> values(targets);
   for (size_t l = 0; l < targets; ++l) {
     const double x = l < slow ? nodes[l] * lattice_.rate(cutoff - cutoff_)
                               : lattice_.rate(-static_cast<long>(targets - 1 - l));
@@ -46,7 +47,7 @@ bool Modes::move_slow_end(double oldest) {
     for (size_t i = 0; i < slow; ++i) shares[l] += matrix[l * slow + i] * entries_[i].share;
     values[l] = (l < slow ? entries_[l] : spares_[spares_.size() - 1 - (l - slow)]).values.data();
   }
-  recombine(team_, size_, matrix.data(), slow, targets, values.data());
+  recombine(team_, size_, matrix.data(), slow, targets, values.data(), single_);
 
   for (size_t l = slow; l < targets; ++l) entries_.insert(entries_.begin() + l, take_spare());
   for (size_t l = 0; l < targets; ++l) entries_[l].share = shares[l];
@@ -69,12 +70,17 @@ void Modes::restore(const Window& window) {
   resize(window.count);
 }
 
+void Modes::set_precision(bool single) {
+  spares_.clear();
+  single_ = single;
+}
+
 // Whatever can run out of memory comes before any change.
 void Modes::stock_up(size_t spares) {
   entries_.reserve(count() + spares);
   for (auto* column : {&rates_, &weights_}) column->reserve(count() + spares);
   spares_.reserve(std::max(spares, kSpares));
-  while (spares_.size() < spares) spares_.emplace_back(size_);
+  while (spares_.size() < spares) spares_.emplace_back(size_, single_);
 }
 
 Entry Modes::take_spare() {
@@ -91,7 +97,7 @@ void Modes::resize(size_t wanted) {
   }
   while (count() < wanted) {
     entries_.push_back(take_spare());
-    std::fill_n(entries_.back().values.data(), size_, 0.0);
+    std::memset(entries_.back().values.data(), 0, bytes_of(size_, single_));
     entries_.back().share = 0;
   }
   label(kept);

@@ -6,13 +6,14 @@
 
 #include "memory/lattice.hpp"
 #include "support/buffer.hpp"
+#include "support/precision.hpp"
 #include "support/team.hpp"
 
 namespace fbdf2 {
 
 // An array Σ c_k·w_k of differences, with its share Σ c_k·(‖w_k‖² + 2 Σ_{j>k} ⟨w_k, w_j⟩) of Y.
 struct Entry {
-  explicit Entry(size_t size) : values(size) {}
+  Entry(size_t size, bool single) : values(bytes_of(size, single)) {}
   Buffer values;
   double share = 0;
 };
@@ -41,6 +42,9 @@ class Modes {
   bool possible(const Window& window) const;
   void restore(const Window& window);
 
+  // Arrays made from now on have this precision. Those that there are, the caller converts.
+  void set_precision(bool single);
+
  private:
   void stock_up(size_t spares);
   Entry take_spare();
@@ -49,7 +53,7 @@ class Modes {
 
   const size_t size_;
   const double alpha_, tol_;
-  bool version_1_ = false;
+  bool version_1_ = false, single_ = false;
   Lattice lattice_;
   Team& team_;
   long cutoff_ = 0;

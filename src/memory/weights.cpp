@@ -81,7 +81,7 @@ struct BesselSeries {
   double term[kBesselTerms];
 };
 
-FBDF2_CLONED void moments_by_series(const double* rates, double tau, size_t count,
+FBDF2_INLINE void moments_by_series(const double* rates, double tau, size_t count,
                                     double* const* moment, double* decay, double* loss) {
   static_assert(kMaxDegree == 5);
   constexpr BesselSeries third(3), fourth(4);
@@ -128,7 +128,7 @@ void ExponentialMoments::compute(const std::vector<double>& rates, double tau) {
       below = std::exchange(current, below - (2 * p + 1) * inverse_y * current);
     }
   }
-  moments_by_series(rates.data(), tau, slow, columns, decay.data(), loss.data());
+  simd<moments_by_series>(rates.data(), tau, slow, columns, decay.data(), loss.data());
 }
 
 void level_weights(double alpha, const double* t, std::size_t n, double* a, double* eta,

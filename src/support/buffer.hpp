@@ -10,15 +10,15 @@ namespace fbdf2 {
 // Zeros that start on a cache line.
 class Buffer {
  public:
-  explicit Buffer(std::size_t size);
-  double* data() const { return data_; }
+  explicit Buffer(std::size_t bytes);
+  void* data() const { return data_; }
 
  private:
   struct Free {
     void operator()(void* block) const { std::free(block); }
   };
   std::unique_ptr<void, Free> block_;
-  double* data_;
+  void* data_;
 };
 
 }  // namespace fbdf2

@@ -14,7 +14,9 @@ namespace {
 template <typename Ratio>
 double largest(size_t count, Ratio ratio) {
   double most = 0, poison = 0;
+#ifndef __clang__  // which cannot vectorise a maximum, and warns of that
 #pragma omp simd reduction(max : most) reduction(+ : poison)
+#endif
   for (size_t i = 0; i < count; ++i) {
     const double size = std::abs(ratio(i));
     most = most > size ? most : size;

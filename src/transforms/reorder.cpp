@@ -3,6 +3,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "support/precision.hpp"
+
 namespace fbdf2 {
 namespace {
 
@@ -19,37 +21,8 @@ void make_conjugate(double* own, double* other) {
 // The point that stands at place j of a folded axis.
 size_t unfolded(size_t j, size_t n) { return 2 * j < n ? 2 * j : 2 * (n - j) - 1; }
 
-// With b the conjugate of the opposite row read backwards from `last`, z ← b + p·(z − b) and
-// b ← z − p·(z − b). Each p is given as (Re, Re) and (−Im, Im), and `sign` conjugates it.
-FBDF2_CLONED void blend(double* z, double* last, const double* p_real, const double* p_imag,
-                        double sign, size_t count) {
-  size_t i = 0;
-#ifdef FBDF2_SHUFFLES  // compilers do not vectorise complex numbers that run backwards
-  using Two = double __attribute__((vector_size(32), aligned(8), may_alias));
-  const Two conjugate = {1, -1, 1, -1};
-  for (; i + 4 <= 2 * count; i += 4) {
-    Two &own = *reinterpret_cast<Two*>(z + i), &other = *reinterpret_cast<Two*>(last - i - 2);
-    const Two a = own, b = __builtin_shufflevector(other, other, 2, 3, 0, 1) * conjugate, d = a - b;
-    const Two move = *reinterpret_cast<const Two*>(p_real + i) * d +
-                     *reinterpret_cast<const Two*>(p_imag + i) * sign *
-                         __builtin_shufflevector(d, d, 1, 0, 3, 2);
-    const Two back = (a - move) * conjugate;
-    own = b + move;
-    other = __builtin_shufflevector(back, back, 2, 3, 0, 1);
-  }
-#endif
-  for (; i < 2 * count; i += 2) {
-    double* other = last - i;
-    const double a_real = z[i], a_imag = z[i + 1], b_real = other[0], b_imag = -other[1];
-    const double real = p_real[i], imag = sign * p_imag[i + 1];
-    const double move_real = real * (a_real - b_real) - imag * (a_imag - b_imag);
-    const double move_imag = real * (a_imag - b_imag) + imag * (a_real - b_real);
-    z[i] = b_real + move_real, z[i + 1] = b_imag + move_imag;
-    other[0] = a_real - move_real, other[1] = move_imag - a_imag;
-  }
-}
-
-FBDF2_CLONED void fold_row(const double* row, size_t n, double even, double odd, double* folded) {
+template <class Real>
+FBDF2_INLINE void fold_row(const Real* row, size_t n, Real even, Real odd, Real* folded) {
 #pragma omp simd
   for (size_t j = 0; j < n / 2; ++j) {
     folded[j] = even * row[2 * j];
@@ -58,7 +31,8 @@ FBDF2_CLONED void fold_row(const double* row, size_t n, double even, double odd,
   if (n % 2) folded[n / 2] = even * row[n - 1];
 }
 
-FBDF2_CLONED void unfold_row(const double* folded, size_t n, double even, double odd, double* row) {
+template <class Real>
+FBDF2_INLINE void unfold_row(const Real* folded, size_t n, Real even, Real odd, Real* row) {
 #pragma omp simd
   for (size_t j = 0; j < n / 2; ++j) {
     row[2 * j] = even * folded[j];
@@ -67,28 +41,30 @@ FBDF2_CLONED void unfold_row(const double* folded, size_t n, double even, double
   if (n % 2) row[n - 1] = even * folded[n / 2];
 }
 
-FBDF2_CLONED void scale_row(const double* from, size_t n, double factor, double* to) {
+template <class Real>
+FBDF2_INLINE void scale_row(const Real* from, size_t n, Real factor, Real* to) {
 #pragma omp simd
   for (size_t j = 0; j < n; ++j) to[j] = factor * from[j];
 }
 
 // Rows with complex weights, and the turns along them.
+template <class Real>
 struct Rows {
   size_t count;
-  const double* values[4];
-  double real[4], imag[4];
-  const double *turn_real, *turn_imag;
-  double sign;
+  const Real* values[4];
+  Real real[4], imag[4];
+  const Real *turn_real, *turn_imag;
+  Real sign;
 };
 
 // Σ weight·row, for a last axis that stays complex.
-template <int kCount>
-FBDF2_INLINE void add_complex(const Rows r, size_t n, double* out) {
+template <int kCount, class Real>
+FBDF2_INLINE void add_complex(const Rows<Real> r, size_t n, Real* out) {
 #pragma omp simd
   for (size_t j = 0; j < n / 2 + 1; ++j) {
-    double real = 0, imag = 0;
+    Real real = 0, imag = 0;
     for (int i = 0; i < kCount; ++i) {
-      const double* z = r.values[i];
+      const Real* z = r.values[i];
       real += r.real[i] * z[2 * j] - r.imag[i] * z[2 * j + 1];
       imag += r.real[i] * z[2 * j + 1] + r.imag[i] * z[2 * j];
     }
@@ -97,27 +73,27 @@ FBDF2_INLINE void add_complex(const Rows r, size_t n, double* out) {
 }
 
 // Of Σ weight·turn·row, twice the real part goes to j, and −2·sign times the imaginary to n − j.
-template <int kCount>
-FBDF2_INLINE void to_real(const Rows r, size_t n, double* out) {
+template <int kCount, class Real>
+FBDF2_INLINE void to_real(const Rows<Real> r, size_t n, Real* out) {
 #pragma omp simd
   for (size_t j = 1; j < (n + 1) / 2; ++j) {
-    double low = 0, high = 0;
+    Real low = 0, high = 0;
     for (int i = 0; i < kCount; ++i) {
-      const double *z = r.values[i], real = 2 * r.real[i], imag = 2 * r.imag[i];
-      const double t_real = real * r.turn_real[j] - imag * r.turn_imag[j];
-      const double t_imag = real * r.turn_imag[j] + imag * r.turn_real[j];
+      const Real *z = r.values[i], real = 2 * r.real[i], imag = 2 * r.imag[i];
+      const Real t_real = real * r.turn_real[j] - imag * r.turn_imag[j];
+      const Real t_imag = real * r.turn_imag[j] + imag * r.turn_real[j];
       low += t_real * z[2 * j] - t_imag * z[2 * j + 1];
       high -= t_real * z[2 * j + 1] + t_imag * z[2 * j];
     }
     out[j] = low, out[n - j] = r.sign * high;
   }
-  double first = 0, middle = 0;
+  Real first = 0, middle = 0;
   for (int i = 0; i < kCount; ++i) {
-    const double *z = r.values[i], real = r.real[i], imag = r.imag[i];
+    const Real *z = r.values[i], real = r.real[i], imag = r.imag[i];
     first += 2 * (real * z[0] - imag * z[1]);
     if (n % 2) continue;
     // This turn's imaginary part is −sign times its real part.
-    const double plus = real + r.sign * imag, minus = r.sign * real - imag;
+    const Real plus = real + r.sign * imag, minus = r.sign * real - imag;
     middle += 2 * r.turn_real[n / 2] * (plus * z[n] + minus * z[n + 1]);
   }
   out[0] = first;
@@ -125,16 +101,16 @@ FBDF2_INLINE void to_real(const Rows r, size_t n, double* out) {
 }
 
 // Σ weight·conj(turn)·(row[j] − i·sign·row[n − j])/2.
-template <int kCount>
-FBDF2_INLINE void from_real(const Rows r, size_t n, double* z) {
+template <int kCount, class Real>
+FBDF2_INLINE void from_real(const Rows<Real> r, size_t n, Real* z) {
 #pragma omp simd
   for (size_t j = 1; j < n / 2 + 1; ++j) {
-    double z_real = 0, z_imag = 0;
+    Real z_real = 0, z_imag = 0;
     for (int i = 0; i < kCount; ++i) {
-      const double real = r.real[i] / 2, imag = r.imag[i] / 2;
-      const double low = r.values[i][j], high = r.sign * r.values[i][n - j];
-      const double t_real = real * r.turn_real[j] + imag * r.turn_imag[j];
-      const double t_imag = imag * r.turn_real[j] - real * r.turn_imag[j];
+      const Real real = r.real[i] / 2, imag = r.imag[i] / 2;
+      const Real low = r.values[i][j], high = r.sign * r.values[i][n - j];
+      const Real t_real = real * r.turn_real[j] + imag * r.turn_imag[j];
+      const Real t_imag = imag * r.turn_real[j] - real * r.turn_imag[j];
       z_real += t_real * low + t_imag * high;
       z_imag += t_imag * low - t_real * high;
     }
@@ -147,13 +123,14 @@ FBDF2_INLINE void from_real(const Rows r, size_t n, double* z) {
   }
 }
 
-template <int kCount>
-FBDF2_INLINE void turn_rows(const Rows& rows, Axis last, bool forward, double* out) {
+template <int kCount, class Real>
+FBDF2_INLINE void turn_rows(const Rows<Real>& rows, Axis last, bool forward, Real* out) {
   if (!last.real) return add_complex<kCount>(rows, last.n, out);
   forward ? to_real<kCount>(rows, last.n, out) : from_real<kCount>(rows, last.n, out);
 }
 
-FBDF2_CLONED void turn_row(const Rows& rows, Axis last, bool forward, double* out) {
+template <class Real>
+FBDF2_INLINE void turn_row(const Rows<Real>& rows, Axis last, bool forward, Real* out) {
   if (rows.count == 1) turn_rows<1>(rows, last, forward, out);
   if (rows.count == 2) turn_rows<2>(rows, last, forward, out);
   if (rows.count == 4) turn_rows<4>(rows, last, forward, out);
@@ -161,7 +138,7 @@ FBDF2_CLONED void turn_row(const Rows& rows, Axis last, bool forward, double* ou
 
 }  // namespace
 
-Reordering::Reordering(const std::vector<Axis>& axes) {
+Reordering::Reordering(const std::vector<Axis>& axes, bool single) : single_(single) {
   double points = 1;
   for (const Axis& axis : axes) points *= static_cast<double>(axis.n);
   if (axes.empty() || axes.size() > 3 || points < 1 || points > 1e15) {
@@ -170,13 +147,6 @@ Reordering::Reordering(const std::vector<Axis>& axes) {
   std::fill_n(axes_, 3, Axis{1, 0, false, 0});
   std::copy_backward(axes.begin(), axes.end(), axes_ + 3);
   n0_ = axes_[0].n, n1_ = axes_[1].n, n2_ = axes_[2].n, row_ = 2 * (n2_ / 2 + 1);
-  for (size_t j = 0; j <= n2_ / 2; ++j) {
-    // (1 − i·exp(−2πij/n))/2 parts the even points from the odd and shifts the odd ones into place.
-    const double real = (1 - std::sin(2 * kPi * j / n2_)) / 2,
-                 imag = -std::cos(2 * kPi * j / n2_) / 2;
-    mirror_real_.insert(mirror_real_.end(), {real, real});
-    mirror_imag_.insert(mirror_imag_.end(), {-imag, imag});
-  }
   for (int i = 0; i < 3; ++i) {
     const auto [n, reflection, real, phase] = axes_[i];
     if (!real) continue;
@@ -216,37 +186,22 @@ void Reordering::make_hermitian(double* coefficients) const {
   }
 }
 
-void Reordering::mirror(Team& team, double* spectrum, bool forward) const {
-  if (n2_ % 2) throw std::invalid_argument("only an even last axis can be read as complex");
-  each_row(team, [&](size_t row, size_t i, size_t j) {
-    const size_t other_row = opposite(i, n0_) * n1_ + opposite(j, n1_);
-    if (other_row < row) return;  // done together with its opposite
-    double *own = spectrum + row * row_, *other = spectrum + other_row * row_;
-    if (forward) {  // the transform is periodic
-      std::copy_n(own, 2, own + n2_);
-      std::copy_n(other, 2, other + n2_);
-    } else {  // like FFTW's c2r, ignore what no real field can hold
-      for (size_t k : {size_t{0}, n2_}) make_conjugate(own + k, other + k);
-    }
-    blend(own, other + n2_, mirror_real_.data(), mirror_imag_.data(), forward ? 1 : -1,
-          (own == other ? n2_ / 4 : n2_ / 2) + 1);
-  });
-}
-
-void Reordering::fold(Team& team, double* field, double* folded, bool forward) const {
+template <class Real>
+void Reordering::fold_in(Team& team, Real* field, Real* folded, bool forward) const {
   each_row(team, [&](size_t row, size_t i0, size_t i1) {
-    double sign = 1;
+    Real sign = 1;
     size_t index[] = {i0, i1};
     for (int axis = 0; axis < 2; ++axis) {
       if (!axes_[axis].reflection) continue;
       index[axis] = unfolded(index[axis], axes_[axis].n);
       if (index[axis] % 2) sign *= axes_[axis].reflection;
     }
-    double *own = field + (index[0] * n1_ + index[1]) * n2_, *other = folded + row * n2_;
-    const double *from = forward ? own : other, odd = sign * axes_[2].reflection;
-    double* to = forward ? other : own;
-    if (odd == 0) return scale_row(from, n2_, sign, to);
-    (forward ? fold_row : unfold_row)(from, n2_, sign, odd, to);
+    Real *own = field + (index[0] * n1_ + index[1]) * n2_, *other = folded + row * n2_;
+    const Real *from = forward ? own : other, odd = sign * axes_[2].reflection;
+    Real* to = forward ? other : own;
+    if (odd == 0) return simd<scale_row<Real>>(from, n2_, sign, to);
+    if (forward) return simd<fold_row<Real>>(from, n2_, sign, odd, to);
+    simd<unfold_row<Real>>(from, n2_, sign, odd, to);
   });
 }
 
@@ -276,21 +231,39 @@ size_t Reordering::partner_rows(size_t i0, size_t i1, bool forward, size_t* rows
   return count;
 }
 
-void Reordering::turn(Team& team, double* spectrum, double* coefficients, bool forward) const {
-  const double* from = forward ? spectrum : coefficients;
-  double* to = forward ? coefficients : spectrum;
+template <class Real>
+void Reordering::turn_in(Team& team, Real* spectrum, Real* coefficients, bool forward) const {
+  const Real* from = forward ? spectrum : coefficients;
+  Real* to = forward ? coefficients : spectrum;
   const size_t length = axes_[2].real ? n2_ : row_;
+  const Turns& last = turns_[2];
+  const std::vector<Real> real(last.real.begin(), last.real.end());
+  const std::vector<Real> imag(last.imag.begin(), last.imag.end());
   const size_t from_row = forward ? row_ : length, to_row = forward ? length : row_;
   each_row(team, [&](size_t row, size_t i0, size_t i1) {
     size_t partners[4];
     Complex weights[4];
-    Rows rows{0, {}, {}, {}, turns_[2].real.data(), turns_[2].imag.data(), turns_[2].sign};
+    Rows<Real> rows{0, {}, {}, {}, real.data(), imag.data(), static_cast<Real>(last.sign)};
     rows.count = partner_rows(i0, i1, forward, partners, weights);
     for (size_t i = 0; i < rows.count; ++i) {
       rows.values[i] = from + partners[i] * from_row;
       rows.real[i] = weights[i].real(), rows.imag[i] = weights[i].imag();
     }
-    turn_row(rows, axes_[2], forward, to + row * to_row);
+    simd<turn_row<Real>>(rows, axes_[2], forward, to + row * to_row);
+  });
+}
+
+void Reordering::fold(Team& team, void* field, void* folded, bool forward) const {
+  in_precision(single_, [&](auto zero) {
+    using Real = decltype(zero);
+    fold_in(team, static_cast<Real*>(field), static_cast<Real*>(folded), forward);
+  });
+}
+
+void Reordering::turn(Team& team, void* spectrum, void* coefficients, bool forward) const {
+  in_precision(single_, [&](auto zero) {
+    using Real = decltype(zero);
+    turn_in(team, static_cast<Real*>(spectrum), static_cast<Real*>(coefficients), forward);
   });
 }
 

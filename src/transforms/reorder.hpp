@@ -1,5 +1,5 @@
-// The cheap passes that turn FFTW's complex transform, which is fast without measured planning,
-// into the real, cosine, sine and Hartley transforms.
+// The cheap passes that turn the transform of a real, periodic field into the cosine, sine and
+// Hartley transforms.
 #pragma once
 
 #include <complex>
@@ -21,9 +21,10 @@ struct Axis {
 
 class Reordering {
  public:
-  explicit Reordering(const std::vector<Axis>& axes);
+  // All arrays, except that of make_hermitian, have the precision that is given here.
+  Reordering(const std::vector<Axis>& axes, bool single);
 
-  // How many doubles a field, its half spectrum and its coefficients hold.
+  // How many numbers a field, its half spectrum and its coefficients hold.
   size_t field_size() const { return n0_ * n1_ * n2_; }
   size_t spectrum_size() const { return n0_ * n1_ * row_; }
   size_t coefficients_size() const { return axes_[2].real ? field_size() : spectrum_size(); }
@@ -34,14 +35,10 @@ class Reordering {
 
   // Each of these undoes its work when `forward` is false.
 
-  // Read as complex numbers, a field with an even last axis is half as long. Turns the transform
-  // of that array, in all but the last column of `spectrum`, into the field's half spectrum.
-  void mirror(Team& team, double* spectrum, bool forward) const;
-
   // Makhoul's method. Along each walled axis `fold` lists the even points and then the reflected
   // odd ones backwards, and `turn` makes the coefficients from the half spectrum of the result.
-  void fold(Team& team, double* field, double* folded, bool forward) const;
-  void turn(Team& team, double* spectrum, double* coefficients, bool forward) const;
+  void fold(Team& team, void* field, void* folded, bool forward) const;
+  void turn(Team& team, void* spectrum, void* coefficients, bool forward) const;
 
  private:
   using Complex = std::complex<double>;
@@ -56,10 +53,14 @@ class Reordering {
   size_t partner_rows(size_t i0, size_t i1, bool forward, size_t* rows, Complex* weights) const;
   template <class Body>
   void each_row(Team& team, Body body) const;
+  template <class Real>
+  void fold_in(Team& team, Real* field, Real* folded, bool forward) const;
+  template <class Real>
+  void turn_in(Team& team, Real* spectrum, Real* coefficients, bool forward) const;
 
   Axis axes_[3];  // missing ones come first, and have one point
   size_t n0_, n1_, n2_, row_;
-  std::vector<double> mirror_real_, mirror_imag_;
+  bool single_;
   Turns turns_[3];
 };
 

@@ -1,5 +1,7 @@
 """The fused loops against NumPy, and their guards, on sizes that leave every kind of remainder."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.polynomial import polynomial
@@ -17,56 +19,124 @@ def arrays(request):
     return list(np.random.default_rng(0).uniform(0.5, 1.5, (10, request.param)))
 
 
-def close(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
+def close(found, expected, dtype=np.float64):
+    tol = 1e-11 if dtype is np.float64 else 2e-6
+    np.testing.assert_allclose(found, expected, rtol=tol, atol=tol / 10 if tol < 1e-9 else tol)
 
 
+def pool_of(size):
+    def allocate(single):
+        return 2 * (np.full(size, np.nan, np.float32 if single else float),)
+
+    return _kernels.Pool(allocate)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 9])
-def test_combine_into_one_of_its_terms(team, arrays, count):
-    weights = np.arange(1.0, count + 1)
-    expected = weights @ arrays[:count]
-    team.combine(weights, arrays[:count], arrays[count - 1])
-    close(arrays[count - 1], expected)
+def test_combine_into_one_of_its_terms(team, arrays, count, dtype):
+    weights, terms = np.arange(1.0, count + 1), [one.astype(dtype) for one in arrays[:count]]
+    expected = weights @ terms + 0.5
+    team.combine(weights, terms, terms[-1], 0.5)
+    close(terms[-1], expected, dtype)
 
 
 @pytest.mark.parametrize("coefficients", [[2.0], [1, -2, 0, 3], [1, 2, 3, 4, 5, 6, 7, 8]])
 def test_polynomials(team, arrays, coefficients):
-    a, b, x, old, force, *_ = arrays
-    team.combine_and_force([0.25, 0.75], [a, b], x, coefficients, 0.5, old, force)
-    close(x, 0.25 * a + 0.75 * b)
-    values = polynomial.polyval(x, coefficients)
-    close(force, values + 0.5 * old)
+    x, old, out, *_ = arrays
+    team.evaluate(coefficients, x, out)
+    close(out, values := polynomial.polyval(x, coefficients))
     sums = [values.sum(), (x - 2).sum(), ((x - 2) ** 2).sum(), ((x - old) ** 2).sum()]
     close(team.survey(x, old, 2, coefficients), sums)
 
-
-def test_linear_solve(team, arrays):
-    rest, m, linear, old, spectrum, w, *_ = arrays
-    force = spectrum.copy()
-    team.solve_linear(3, 0.5, 0.1, rest, m, linear, old, spectrum, w)
-    close(3 * w + rest, -m * (linear * (old + w) + 0.5 * w + force))
-    close(spectrum, 0.1 * (old + w))
+    increment = x.astype(np.float32)
+    sums, maxima = team.add_increment(increment, 0.1, -0.3, out, old, 2, coefficients)
+    close(out, old - 0.3 + 0.1 * increment.astype(float))
+    close(sums, team.survey(out, old, 2, coefficients))
+    assert maxima == (max(-out, default=-np.inf), max(out, default=-np.inf))
 
 
-def test_sums(team, arrays):
-    g, kept, x, last, second_last, *_ = arrays
-    r = g - x
-    maxima, products = team.record_sweep(g, kept, x, [last, second_last])
-    close(maxima, [(-g).max(initial=-np.inf), g.max(initial=-np.inf), abs(r).max(initial=0)])
-    close(products, [r @ r, r @ last, r @ second_last])
-    close([kept, x], [g, r])
-    close(team.inner(g, last, second_last), (g * last) @ second_last)
-    close(team.advance_spectrum(g, r, last, kept), last @ (g + r) ** 2)
-    close(kept, g + r)
+def test_the_extremes_of_a_polynomial():
+    cubic = _kernels.Extrema([0, -3, 0, 1], [-1, 1])
+    assert [cubic.over(*ends) for ends in [(-3, 0), (-1.5, 1.5), (2, 2)]] == [
+        (-18, 2), (-2, 2), (2, 2)
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_four_sweeps(team, arrays, dtype):
+    """In single precision the iterates are increments, in the unit 0.25."""
+    rest, m, linear, old, old_spectrum, w, a, b, *_ = arrays
+    size, is_single, rng = old.size, dtype is np.float32, np.random.default_rng(1)
+    a, b, spectrum, force = (one.astype(dtype) for one in (a, b, w, w))
+    iterates = _kernels.Iterates(
+        team,
+        pool_of(size),
+        ([0.25, 0.75], [a, b], 0.1),
+        ([1, 2, 0, 3], 0.5, 0.25, old),
+        (3, 0.5, 2, 0.1, rest, old_spectrum, m, linear, spectrum, w),
+    )
+    x, images, residuals = 0.25 * a + 0.75 * b + 0.1, [], []
+    for _ in range(4):
+        for piece in (slice(size // 3, size), slice(0, size // 3)):
+            iterates.find_force(team, piece.start, force[piece])
+        phi = old + 0.25 * x if is_single else x
+        close(force, polynomial.polyval(phi, [1, 2, 0, 3]) + 0.5 * old, dtype)
+
+        spectrum[:] = force
+        iterates.solve_linear()
+        close(3 * w + rest, -m * (linear * (old_spectrum + w) + 0.5 * w + 2.0 * force))
+        close(spectrum, 0.1 * (w if is_single else old_spectrum + w), dtype)
+
+        images.insert(0, g := rng.uniform(2, 3, size).astype(dtype))
+        residuals.insert(0, r := g - x.astype(float))
+        for piece in (slice(size // 2, size), slice(0, size // 2)):
+            iterates.keep(team, piece.start, g[piece])
+        maxima, sums = iterates.findings()
+        extremes = max(-g, default=-np.inf), max(g, default=-np.inf), max(abs(r), default=0)
+        close(maxima, extremes, dtype)
+        products = [r @ other for other in residuals[:3]]
+        close(np.divide(sums[: len(products)], size or 1), np.divide(products, size or 1), dtype)
+        close(sums[3], g.sum(dtype=float) * is_single)
+        if size < 7:
+            break
+        iterates.mix(sums)
+        differences = np.reshape([r - other for other in residuals[1:3]], (-1, size))
+        older = np.linalg.lstsq(differences.T, r, rcond=None)[0]
+        expected = [1 - older.sum(), *older] @ np.array(images[:3], float)
+        x = iterates.guess().astype(float)
+        np.testing.assert_allclose(x, expected, 1e-3 if is_single else 1e-8)
+    np.testing.assert_array_equal(iterates.finish(1 if size >= 7 else 0), images[0])
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("columns", [1, 5, 19, 3001])
+def test_sums_with_a_table_of_a_symbol(team, columns, is_complex):
+    rng, rows = np.random.default_rng(0), [0, 1, 2, 3, 2, 1, 1]
+    table = rng.uniform(size=(4, columns))
+    whole = np.repeat(table[rows], 1 + is_complex, axis=1).ravel()
+    for symbol in whole, _kernels.Symbol(table, _kernels.Arrangement(rows, columns, is_complex)):
+        a, b = rng.uniform(size=(2, whole.size))
+        close(team.inner(symbol, a, b), (whole * a) @ b)
+        total = a + b
+        close(team.advance_spectrum(a, b, symbol), whole @ total**2)
+        close(a, total)
 
 
 def test_extrapolation_errors(team, arrays):
-    a, b, c, x, *_ = arrays
+    # These are exact in single precision.
+    a, b, c, x = (np.round(64 * one) / 64 for one in arrays[:4])
     guesses, offsets = (2 * a - b, 3 * a - 3 * b + c), [7 - (2 * 5 - 4), 7 - (3 * 5 - 3 * 4 + 1)]
     misses = np.array([np.sum((x - g - o) ** 2) for g, o in zip(guesses, offsets, strict=True)])
-    arguments = [2, 1, 0], [a, b, c], 3, x, [7, 5, 4, 1], 1
-    close(team.extrapolation_errors(*arguments, 1), [*misses, *offsets])
-    assert all(team.extrapolation_errors(*arguments, 5)[:2] <= misses + 1e-9)
+    errors = partial(team.extrapolation_errors, [3, 2, 1, 0], [7, 5, 4, 1])
+    close(errors([x, a, b, c], 1, 1), [*misses, *offsets])
+    assert all(errors([x, a, b, c], 1, 5)[:2] <= misses + 1e-9)
+
+    scales = [(2, 1), (0.5, 0), (4, -3)]
+    increments = [
+        ((change - offset) / unit).astype(np.float32)
+        for change, (unit, offset) in zip((x - a, a - b, b - c), scales, strict=True)
+    ]
+    close(errors(increments, 1, 1, scales), [*misses, *offsets], np.float32)
 
 
 def test_conjugate_gradients(team, arrays):
@@ -86,18 +156,24 @@ def calls(team):
     history = _kernels.History(np.zeros(8), 0.5, 1e-8, 0, np.ones(8), team)
     history.split(1)
     plan = _kernels.Reordering([6], team)  # whose half spectrum holds 8 numbers
+
+    def iterates(guess, old, *step):
+        force = [1], 0, 1, old
+        return _kernels.Iterates(team, pool_of(8), ([1], [guess], 0), force, (1, 0, 1, 1, *step))
+
     return [
         (2, lambda a, b: team.combine([1], [a], b)),
-        (4, lambda a, b, c, d: team.combine_and_force([1], [a], b, [1], 0, c, d)),
         (3, team.inner),
-        (6, lambda *arrays: team.solve_linear(1, 0, 1, *arrays)),
-        (5, lambda a, b, c, *earlier: team.record_sweep(a, b, c, list(earlier))),
+        (2, partial(team.evaluate, [1])),
+        (8, iterates),
         (2, lambda a, b: team.survey(a, b, 0, [])),
-        (4, team.advance_spectrum),
+        (2, lambda a, b: team.add_increment(np.ones(8, np.float32), 1, 0, a, b, 0, [])),
+        (3, team.advance_spectrum),
+        (1, lambda a: _kernels.Symbol(a, _kernels.Arrangement([0, 1], 4, True))),
         (2, team.multiply),
         (5, lambda *arrays: team.finish_product(1, *arrays)),
         (6, lambda *arrays: team.descend(1, *arrays)),
-        (2, lambda a, b: team.extrapolation_errors([0], [a], 1, b, [0, 0], 0, 1)),
+        (2, lambda a, b: team.extrapolation_errors([1, 0], [0, 0], [a, b], 0, 1)),
         (2, lambda a, b: _kernels.History(a, 0.5, 1e-8, 0, b, team)),
         (1, history.weigh),
         (1, lambda a: history.read(0, a)),
@@ -105,7 +181,6 @@ def calls(team):
         (2, lambda a, b: _kernels.caputo(0.5, 1e-8, np.arange(8.0), a, b)),
         (4, lambda *out: _kernels.level_weights(0.5, np.arange(9.0), *out)),
         (2, lambda a, b: _kernels.Reordering([8], team).fold(a, b, True)),
-        (1, lambda a: plan.mirror(a, True)),
         (1, lambda a: plan.turn(a, np.zeros(8), True)),
     ]
 
@@ -135,10 +210,24 @@ def test_no_wrong_array_reaches_compiled_code(team, bad):
 def test_no_wrong_count_or_state_reaches_compiled_code(team):
     a, history = np.ones(8), _kernels.History(np.zeros(8), 0.5, 1e-8, 0, None, team)
     state = {"t0": 0, "t": 2, "tau": [1, 1, 0], "pending": True, "cutoff": 0}
+    step = 1, 0, 1, 1, *np.ones((6, 8))
+    iterates = _kernels.Iterates(team, pool_of(8), ([1], [a], 0), ([1], 0, 1, a), step)
     for call in (
         lambda: team.combine([], [], a),
-        lambda: team.extrapolation_errors([0], [a], 1, a, [0], 0, 1),
-        lambda: team.extrapolation_errors([0], [a], 1, a, [0, 0], 2, 1),
+        lambda: team.extrapolation_errors([1, 0], [0], [a, a], 0, 1),
+        lambda: team.extrapolation_errors([1, 0], [0, 0], [a], 0, 1),
+        lambda: team.extrapolation_errors([1, 0], [0, 0], [a, a], 2, 1),
+        lambda: team.extrapolation_errors([1, 0], [0, 0], [a.astype(np.float32)], 0, 1, []),
+        lambda: iterates.find_force(team, 1, a),
+        lambda: iterates.keep(team, 9, a[:0]),
+        lambda: iterates.finish(1),
+        lambda: iterates.mix([1]),
+        lambda: [iterates.finish(), iterates.keep(team, 0, a)],
+        lambda: _kernels.Arrangement([0, 2], 4, True),
+        lambda: _kernels.Strip(a, 2, 1, 3),
+        lambda: _kernels.Strip(a, 2, 0, 2, np.ones(7), 2),
+        lambda: _kernels.Mirror(7, a),
+        lambda: _kernels.Mirror(4, a).apply(True),
         lambda: team.combine([1, 2], [a], a),
         lambda: team.combine([1], [a], np.frombuffer(bytes(64))),
         lambda: history.read(2, a),
@@ -153,7 +242,6 @@ def test_no_wrong_count_or_state_reaches_compiled_code(team):
         lambda: _kernels.Reordering([], team),
         lambda: _kernels.Reordering([2, 2, 2, 2], team),
         lambda: _kernels.Reordering([4, 0], team),
-        lambda: _kernels.Reordering([7], team).mirror(a, True),
         lambda: _kernels.lattice(0.5, 0),
         lambda: _kernels.Team(0),
     ):
@@ -170,3 +258,10 @@ def test_mixing_weights_make_the_residual_least(count):
     assert _kernels.mixing_weights([0 * row for row in products]) == [1]
     with pytest.raises(ValueError, match="older ones"):
         _kernels.mixing_weights([row[1:] for row in products])
+
+
+def test_an_error_in_a_job_is_raised_when_all_jobs_have_ended(team):
+    done = []
+    with pytest.raises(ZeroDivisionError):
+        team.call([lambda: 1 / 0, *(partial(done.append, i) for i in range(5))])
+    assert sorted(done) == list(range(5))

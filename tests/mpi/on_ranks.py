@@ -9,10 +9,11 @@ from mpi4py import MPI
 
 import fbdf2
 from fbdf2._kernels import Team
-from fbdf2.space.backends import transform_for
 from fbdf2.space.bases import BOUNDARIES
+from fbdf2.space.transforms.backends import transform_for
 
 WORLD = MPI.COMM_WORLD
+CONSERVING = fbdf2.CahnHilliard(0.6, 0.2, 0.3)
 MODEL = fbdf2.CahnHilliard(0.6, 0.2, 0.3, source=lambda t, x, *_: 0.1 * t * np.cos(x))
 
 
@@ -98,7 +99,28 @@ def compare_methods():
             np.testing.assert_allclose(rest.phi, expected, rtol=0, atol=1e-10, err_msg=method)
 
 
+def compare_precisions():
+    for shape, boundary in [((13, 11), "periodic"), ((7, 5, 6), "neumann")]:
+        options = {"steps": 0.01, "tol": 1e-5, "history_tol": 1e-4, "precision": "single"}
+        spread, serial = both(CONSERVING, shape, boundary, 0.2, **options)
+        np.testing.assert_allclose(spread.phi, serial.phi[:, *spread.grid.block], rtol=0, atol=1e-6)
+        np.testing.assert_allclose(spread.log.mass, serial.log.mass[0], rtol=0, atol=1e-13)
+        first = fbdf2.Simulation(CONSERVING, spread.grid, spread.phi[0], **options)
+        first.advance(0.1)
+        first.save("checkpoint.h5")
+        for comm in (WORLD, None):
+            (rest := fbdf2.Simulation.load("checkpoint.h5", comm=comm)).advance(0.2)
+            np.testing.assert_allclose(rest.phi, serial.phi[-1][rest.grid.block], rtol=0, atol=1e-6)
+
+    # All ranks agree on whether the modes may be single.
+    grid = fbdf2.Grid((96, 96), comm=WORLD)
+    for start, is_single in [(grid.random(1, seed=0), True), (lambda x, y: np.cos(x + y), False)]:
+        run = fbdf2.Simulation(CONSERVING, grid, start)._run
+        assert run.equation.fields[0].history.single == is_single
+
+
 def compare():
+    compare_precisions()
     compare_transforms()
     compare_methods()
     compare_films_and_mobilities()
@@ -119,7 +141,7 @@ def compare():
         assert spread.stats.newton_iterations > 0
         assert_match(spread, serial)
 
-    spread, serial = both(fbdf2.CahnHilliard(0.6, 0.2, 0.3), (13, 11), "periodic", 1)
+    spread, serial = both(CONSERVING, (13, 11), "periodic", 1)
     assert (
         spread.stats.steps == pytest.approx(serial.stats.steps, 0.01) and serial.stats.steps > 100
     )

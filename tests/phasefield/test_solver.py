@@ -10,7 +10,7 @@ from fbdf2.fractional.equation import Proposal
 from fbdf2.phasefield.flows.convexity import Convexity
 from fbdf2.phasefield.potentials.bulk import WithBarrier
 from fbdf2.phasefield.solvers import newton
-from fbdf2.phasefield.solvers.fixed_point import by_fixed_point
+from fbdf2.phasefield.solvers.fixed_point import FixedPoint
 from fbdf2.space.space import Loan, Space
 
 
@@ -117,6 +117,10 @@ def hard_step(model, grid, phi0):
         return max(Spectral(grid).step_residuals(model, np.array([phi0, phi]), t))
 
     return equation.dynamics, step, residual
+
+
+def by_fixed_point(flow, step):
+    return FixedPoint(flow, step).solve((*step.prediction, 0.0))
 
 
 def by_newton(flow, step, guess):

@@ -77,7 +77,7 @@ def run(scratch, name, case, *settings):
 
 
 def make(folder):
-    """A run folder, its solution for MATLAB, and an adaptive checkpoint of each method."""
+    """A run folder, its solution for MATLAB, and an adaptive checkpoint of each kind."""
     with TemporaryDirectory() as temporary:
         scratch = Path(temporary)
         made = run(scratch, "given", CASE)
@@ -86,6 +86,8 @@ def make(folder):
             adaptive = run(scratch, method, ADAPTIVE_CASE, "--set", f"time.method={method}")
             # Saved anew, the checkpoint belongs to no run folder.
             fbdf2.Simulation.load(adaptive).save(made / f"{method}.h5")
+        single = run(scratch, "single", ADAPTIVE_CASE, "--set", "time.precision=single")
+        fbdf2.Simulation.load(single).save(made / "single.h5")
         folder.mkdir(exist_ok=True)
         for path in made.iterdir():
             if path.suffix in (".toml", ".csv", ".nc", ".mat", ".h5"):

@@ -236,9 +236,9 @@ def test_a_version_3_folder_resumes(command, no_pictures):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
-def test_version_3_adaptive_checkpoints_go_on(method):
-    resumed = fbdf2.Simulation.load(VERSION_3 / f"{method}.h5")
+@pytest.mark.parametrize("name", [*METHODS, "single"])
+def test_version_3_adaptive_checkpoints_go_on(name):
+    resumed = fbdf2.Simulation.load(VERSION_3 / f"{name}.h5")
     assert resumed.t == 1 and resumed.log.work[-1] != 0
     resumed.advance(3)
     fresh = fbdf2.solve(resumed.model, resumed.grid, np.cos, 3, method="fbdf4")

@@ -8,7 +8,7 @@ from fbdf2 import _kernels
 from fbdf2._arrays import ROUNDING, Array, aligned_zeros
 from fbdf2._errors import StepFailure
 from fbdf2.fields.dynamics import WALL_SHARE, Dynamics
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step

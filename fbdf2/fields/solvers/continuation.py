@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from fbdf2._errors import StepFailure
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 
 _MOST_STAGES = 200

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fbdf2._arrays import Array
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 
 

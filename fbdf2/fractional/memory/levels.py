@@ -52,8 +52,11 @@ class Levels:
         points = min(points, self.smooth)
         return lagrange_weights(self.times[:points], t), self.values[:points]
 
-    def evaluate(self, t: float, out: Array) -> None:
-        """The formula's own polynomial at a time within the newest two steps."""
+    def around(self, t: float) -> slice:
+        """The levels of the formula's own polynomial at a time within the newest two steps."""
         lag = 1 if self.degree == 1 and t < self.times[1] else 0  # L1 has a chord for each step
-        levels = slice(lag, lag + self.degree + 1)
+        return slice(lag, lag + self.degree + 1)
+
+    def evaluate(self, t: float, out: Array) -> None:
+        levels = self.around(t)
         self._team.combine(lagrange_weights(self.times[levels], t), self.values[levels], out)

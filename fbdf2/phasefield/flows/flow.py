@@ -10,7 +10,8 @@ import numpy as np
 
 from fbdf2._arrays import ROUNDING, Array, Extremes
 from fbdf2.fields.dynamics import Dynamics
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.symbols import Symbols
 from fbdf2.space.space import Loan, Space
@@ -29,7 +30,7 @@ class Flow(Dynamics):
         self.orders = {"phi": model.alpha}
         self.sources = {"phi": model.source} if model.source else {}
         self.growth, self.density = self.symbols.growth, self.bulk.coefficients
-        self.metric, self.stiffness = self.symbols.metric, self.symbols.stiffness
+        self.metric, self.stiffness = self.symbols.compact.metric, self.symbols.compact.stiffness
 
     def force(self, phi: Array) -> Array:
         """The spectrum of F′(φ) + offset·φ, until the next transform."""
@@ -48,7 +49,7 @@ class Flow(Dynamics):
 
     def drift(self, t: float, spectra: Sequence[Array], out: Sequence[Array]) -> bool:
         with Loan(self.space) as loan:
-            (phi := loan.field())[:] = self.space.field_of(spectra[0])
+            phi = self.space.field_of(spectra[0], out=loan.field())
             self.chemical_potential(phi, spectra[0], out[0])[:] *= self.symbols.mobility
             return self.bulk.contains(self.space.extremes(phi))
 
@@ -75,9 +76,9 @@ class Flow(Dynamics):
         """E at the newest level."""
         return field.quadratic / 2 + field.density
 
-    def uncertainty(self, field: Field, tol: float) -> float:
-        """How much of a change in E may come from the rounding of F, or from the solver's `tol`."""
-        (low, high), volume = field.extremes, self.space.volume
+    def uncertainty(self, level: Level) -> float:
+        """How much of a change in E may come from rounding, or from the solver's tolerance."""
+        (low, high), volume = level.extremes, self.space.volume
         size, terms = max(-low, high), 0.0
         curvature = max(map(abs, self.bulk.curvature_range(low, high)))
         if any(walls := self.bulk.walls):  # F″ is huge beside a wall, but errors and moves are tiny
@@ -85,7 +86,16 @@ class Flow(Dynamics):
         for coefficient in reversed(self.density):
             terms = terms * size + abs(coefficient)
         rounding = ROUNDING * volume * (terms or curvature * size**2)
-        return rounding + curvature * tol * math.sqrt(volume) * field.change
+        if level.rounding:
+            rounding += level.rounding * volume * self.largest_force(level.extremes)
+        return rounding + curvature * level.tol * math.sqrt(volume) * level.change
+
+    def largest_force(self, extremes: Extremes) -> float:
+        """A bound on |F′(φ) + offset·φ| over this range, for a polynomial F."""
+        size, terms = max(-extremes[0], extremes[1]), 0.0
+        for coefficient in reversed(self.bulk.slope_coefficients):
+            terms = terms * size + abs(coefficient)
+        return terms - self.symbols.offset * size
 
     def is_contracting(self, extremes: Extremes) -> bool:
         return self.symbols.convexity(0.0) + self.bulk.curvature_range(*extremes)[0] >= 0

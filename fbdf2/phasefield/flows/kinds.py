@@ -13,6 +13,7 @@ from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.energy_law import EnergyLaw
 from fbdf2.phasefield.resolution import ResolutionWatch
 from fbdf2.phasefield.solvers.implicit import Implicit
+from fbdf2.phasefield.solvers.single import SingleImplicit
 from fbdf2.phasefield.splittings import SPLITTINGS
 
 
@@ -36,4 +37,6 @@ class SemilinearFlow(QuasilinearFlow):
 
     def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver:
         splitting = SPLITTINGS.get(setup.method)
-        return splitting(self, setup, fields[0]) if splitting else Implicit(self)
+        if splitting:
+            return splitting(self, setup, fields[0])
+        return SingleImplicit(self) if setup.precision == "single" else Implicit(self)

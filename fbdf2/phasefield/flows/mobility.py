@@ -10,7 +10,8 @@ import numpy as np
 
 from fbdf2 import _checks, _kernels
 from fbdf2._arrays import Array
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.log import Columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
@@ -43,7 +44,7 @@ class _VariableMobility(QuasilinearFlow):
         super().__init__(model, space)
         assert model.variable_mobility is not None
         self._function, self._kappa = model.variable_mobility, model.kappa
-        self._phi, self._sluggish = space.take_fields(2)
+        self._phi, self._sluggish = space.take_field(), space.take_field()
         self._mobility, self._compensating = self._phi, False
         self._mean = 0.0  # of M
         self._stiffest = space.max(float(self._leading.max()))
@@ -183,7 +184,7 @@ class VariableAllenCahn(_VariableMobility):
 
     def __init__(self, model: AllenCahn, space: Space) -> None:
         super().__init__(model, space)
-        self._conserve_mass, self._work = model.conserve_mass, space.take_fields(1)[0]
+        self._conserve_mass, self._work = model.conserve_mass, space.take_field()
 
     def _move(self, mobility: Array, mu: Array, out: Array) -> float:
         space, work, field = self.space, self._work, self.space.field_of(mu)

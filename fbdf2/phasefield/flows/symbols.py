@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbdf2 import _checks
-from fbdf2._arrays import Array, aligned_zeros, slabs
+from fbdf2._arrays import Array, slabs
+from fbdf2._kernels import Symbol
 from fbdf2.phasefield.flows.convexity import Convexity
 from fbdf2.space.grid import Grid
 from fbdf2.space.ranks import Block
@@ -18,16 +21,26 @@ from fbdf2.space.transform import parseval_weights, spectrum_shape, squared_wave
 if TYPE_CHECKING:
     from fbdf2.phasefield.models import GradientFlow
 
+_Form = TypeVar("_Form")
+
+
+class Operators(NamedTuple, Generic[_Form]):
+    mobility: _Form
+    linear: _Form
+    stiffness: _Form  # Σ stiffness·φ̂² = ∫ φ·Lφ dx
+    metric: _Form
+
 
 class Symbols:
-    """Owns the symbols m and ℓ at every entry of the spectrum, and the norm that m defines.
+    """Owns the symbols m and ℓ, and the norm that m defines.
 
-    `linear` is ℓ − `offset` ≥ 0, and offset·φ counts as a part of the force.
+    `linear` is ℓ − `offset` ≥ 0, and offset·φ counts as a part of the force. The usual step reads
+    only the `compact` forms of the `tables`. Whole arrays are made when they are first asked for.
     """
 
     def __init__(self, model: GradientFlow, space: Space) -> None:
         self._space = space
-        k2 = squared_wavenumbers(space.grid, space.transform.block)
+        k2 = squared_wavenumbers(space.grid, space.tables)
         mobility, linear = space.together(lambda: _evaluate(model, k2))
         self.growth = space.max(_growth(model, k2, mobility, linear))
         self.offset = min(space.min(float(linear.min())), 0.0)
@@ -35,20 +48,35 @@ class Symbols:
         # min(B₀/m + ℓ) for a given B₀. A step has one solution while F″ stays above minus this.
         self.convexity: Callable[[float], float] = Convexity(k2, mobility, linear, space)
 
-        weights = parseval_weights(space.grid, space.transform.block)
-        self.mobility, self.linear, self.stiffness, self.metric = (
-            aligned_zeros(k2.size) for _ in range(4)
-        )
-        self.mobility[:] = mobility
-        np.subtract(linear, self.offset, out=self.linear)
-        np.multiply(weights, linear, out=self.stiffness)  # Σ stiffness·φ̂² = ∫ φ·Lφ dx
-        np.divide(weights, mobility, out=self.metric, where=mobility > 0)
-        self.immobile = np.flatnonzero(mobility == 0)  # such as the mean, where mass is conserved
-        self.immobile_weights = weights[self.immobile]
+        weights = parseval_weights(space.grid, space.tables)
+        metric = np.divide(weights, mobility, out=np.zeros_like(weights), where=mobility > 0)
+        self.tables = Operators(np.array(mobility), linear - self.offset, weights * linear, metric)
+        self.compact: Operators[Array | Symbol] = Operators(*map(space.tables.symbol, self.tables))
+
+    @cached_property
+    def mobility(self) -> Array:
+        return self._space.tables.spread(self.tables.mobility)
+
+    @cached_property
+    def linear(self) -> Array:
+        return self._space.tables.spread(self.tables.linear)
+
+    @cached_property
+    def metric(self) -> Array:
+        return self._space.tables.spread(self.tables.metric)
+
+    @cached_property
+    def immobile(self) -> NDArray[np.intp]:
+        """The entries that do not move, such as the mean where mass is conserved."""
+        return np.flatnonzero(self._space.tables.spread(self.tables.mobility) == 0)
+
+    @cached_property
+    def immobile_weights(self) -> Array:
+        return parseval_weights(self._space.grid, self._space.transform.block)[self.immobile]
 
     def inner(self, left: Array, right: Array) -> float:
         """⟨left, M⁻¹·right⟩, the product of two spectra in the energy's norm."""
-        return self._space.inner(self.metric, left, right)
+        return self._space.inner(self.compact.metric, left, right)
 
 
 def growth_rate(model: GradientFlow, grid: Grid) -> float:

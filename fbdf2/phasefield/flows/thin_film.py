@@ -11,6 +11,7 @@ import numpy as np
 from fbdf2 import _kernels
 from fbdf2._arrays import ROUNDING, Array, Extremes
 from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.kinds import QuasilinearFlow
 from fbdf2.space.gradient import Gradient
@@ -54,11 +55,11 @@ class FilmFlow(QuasilinearFlow):
         self._slope_energy = space.cell * space.sum(total)
         return field.quadratic / 2 + self._slope_energy
 
-    def uncertainty(self, field: Field, tol: float) -> float:
+    def uncertainty(self, level: Level) -> float:
         """F″ is at most about 2, and a film's waves have |k| up to about 1/ε."""
         curvature, volume = 2 / self._model.epsilon**2, self.space.volume
         rounding = 2 * ROUNDING * (abs(self._slope_energy) + volume)
-        return rounding + curvature * tol * math.sqrt(volume) * field.change
+        return rounding + curvature * level.tol * math.sqrt(volume) * level.change
 
     def is_contracting(self, extremes: Extremes) -> bool:
         return self.growth <= 0

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from fbdf2._arrays import ROUNDING, Array
+from fbdf2._arrays import ROUNDING, SINGLE_ROUNDING, Array
 from fbdf2._errors import EnergyLawWarning
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
@@ -53,7 +54,9 @@ class EnergyLaw(EnergyAlone):
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         flow, field, (level,) = self._flow, self._field, levels
         log, energy = self._log, flow.energy(field)
-        allowance = ROUNDING * (abs(energy) + abs(field.Y)) + flow.uncertainty(field, level.tol)
+        allowance = ROUNDING * (abs(energy) + abs(field.Y)) + flow.uncertainty(level)
+        if field.has_single_modes:
+            allowance += SINGLE_ROUNDING * abs(field.Y)
         if field.history.cutoff != self.state["cutoff"]:  # the history has moved its exponentials
             self.state["cutoff"] = field.history.cutoff
             allowance += self._history_tol * abs(field.Y)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 
 from fbdf2._arrays import Array, Extremes
+from fbdf2._kernels import Extrema
 from fbdf2.fields.dynamics import Domain
 from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.space.space import Space
@@ -57,6 +58,8 @@ class Bulk(Domain):
 
     def clip(self, extremes: Extremes) -> Extremes:
         """The part of a range that lies inside the domain."""
+        if not self.bounded:
+            return extremes
         low, high = math.nextafter(self.low, self.high), math.nextafter(self.high, self.low)
         return max(extremes[0], low), min(extremes[1], high)
 
@@ -78,28 +81,14 @@ class PolynomialBulk(Bulk):
     def __init__(self, potential: Polynomial, space: Space) -> None:
         super().__init__(potential, space)
         self.coefficients = c = potential.coefficients
-        self.slope_coefficients = (*poly.polyder(c).tolist(), 0.0)
-        self._curvature: list[float] = poly.polyder(c, 2).tolist()[::-1]
+        self.slope_coefficients = (*poly.polyder(c).tolist(), 0.0)[: max(len(c) - 1, 2)]
         # The real parts of complex roots are harmless extra candidates.
-        self._turns = [
-            (phi, float(potential.d2F(phi)))
-            for phi in poly.polyroots(poly.polyder(c, 3)).real.tolist()
-        ]
+        turns = poly.polyroots(poly.polyder(c, 3)).real.tolist()
+        self.curvature_range = Extrema(poly.polyder(c, 2).tolist(), turns).over  # type: ignore[method-assign]
 
     def evaluate(self, name: Derivative, phi: Array, out: Array) -> Array:
-        coefficients = getattr(self.potential, name).coef
-        self.space.loops.combine_and_force([1.0], [phi], out, coefficients, 0.0, phi, out)
+        self.space.loops.evaluate(getattr(self.potential, name).coef, phi, out)
         return out
-
-    def curvature_range(self, low: float, high: float) -> Extremes:
-        values = []
-        for phi, value in self._turns:
-            values += [value] * (low <= phi <= high)
-        at_low = at_high = 0.0
-        for coefficient in self._curvature:
-            at_low, at_high = at_low * low + coefficient, at_high * high + coefficient
-        values += at_low, at_high
-        return min(values), max(values)
 
 
 class FloryHugginsBulk(Bulk):

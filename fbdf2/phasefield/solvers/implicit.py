@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow
-from fbdf2.phasefield.solvers.fixed_point import by_fixed_point
+from fbdf2.phasefield.solvers.fixed_point import FixedPoint
 from fbdf2.phasefield.solvers.newton import Newton
 from fbdf2.space.space import Loan
 
@@ -20,7 +20,7 @@ class Implicit(Solver):
 
     def solve(self, steps: Sequence[Step]) -> list[Level]:
         flow, (step,) = self.flow, steps
-        if isinstance(found := by_fixed_point(flow, step), Level):
+        if isinstance(found := FixedPoint(flow, step).solve((*step.prediction, 0.0)), Level):
             return [found]
         with Loan(flow.space) as loan:
             return [Newton(flow, step, loan, self.state).solve(loan.adopt(found))]

@@ -13,7 +13,7 @@ import numpy as np
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
 from fbdf2.fields.dynamics import WALL_SHARE
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.potentials.bulk import WithBarrier

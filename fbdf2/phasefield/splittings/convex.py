@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fbdf2._arrays import Array
-from fbdf2.fields.field import Level
+from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.solvers.implicit import Implicit
@@ -53,8 +53,9 @@ class ConvexSplitting(Extrapolating):
         flow, original = copy(self.flow), self.symbols
         flow.symbols = symbols = copy(original)
         symbols.linear = np.add(original.linear, added, out=loan.spectrum())
-        symbols.stiffness = np.multiply(self.weights, added, out=loan.spectrum())
-        symbols.stiffness += original.stiffness
+        symbols.compact = original.compact._replace(
+            mobility=original.mobility, linear=symbols.linear
+        )
 
         def convexity(B0: float) -> float:
             least = np.min(self.over_mobility(B0) + symbols.linear, initial=np.inf)

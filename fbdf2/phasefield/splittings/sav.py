@@ -7,7 +7,8 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.fields.field import Field, Level
+from fbdf2.fields.field import Field
+from fbdf2.fields.level import Level
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.flow import Flow

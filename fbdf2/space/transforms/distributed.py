@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -11,12 +11,13 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 from mpi4py_fft.pencil import Pencil
 
-from fbdf2._arrays import Array, RealOrComplex, aligned_zeros, flat_real
+from fbdf2._arrays import Array, Precision, RealOrComplex, aligned_zeros, flat_real
+from fbdf2._kernels import Team
 from fbdf2.space.bases import Basis, Cosine, Fourier, HalfFourier
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.mpi_ranks import MpiRanks
 from fbdf2.space.ranks import Block
-from fbdf2.space.transform import Transform, spectrum_shape
+from fbdf2.space.transform import Stage, Transform, calls_of, spectrum_shape
 
 # Other bases are transformed by their own methods.
 _PLANNERS = {
@@ -26,23 +27,25 @@ _PLANNERS = {
 }
 _FLAGS = (fftw.FFTW_ESTIMATE, fftw.FFTW_DESTROY_INPUT)  # measured plans would change the bits
 
-_Stage = tuple[Callable[[], object], Callable[[], object]]  # there and back
-
 
 class MpiTransform(Transform):
     """Transforms one axis at a time from the last, and regroups so that ranks hold it whole."""
 
-    def __init__(self, grid: Grid, bases: Sequence[Basis]) -> None:
+    def __init__(self, grid: Grid, bases: Sequence[Basis], team: Team, real: Precision) -> None:
+        if real is np.float32 and fftw.get_fftw_lib("f") is None:
+            raise ImportError(
+                'precision="single" needs an mpi4py-fft that was built with FFTW\'s libfftw3f'
+            )
         groups = cast(MpiRanks, layout(grid).ranks).groups(bases)
         self._owned = [groups]
         weakref.finalize(self, _release, self._owned).atexit = False
 
         *leading, last = bases
-        dtype = np.dtype(complex if last.phase is None else float)
-        field = _zeros(layout(grid).block.shape, np.dtype(float))
+        dtype = np.result_type(real, np.complex64 if last.phase is None else real)
+        field = _zeros(layout(grid).block.shape, np.dtype(real))
         pencil = Pencil(groups, [basis.modes.size for basis in bases])
         values = _zeros(pencil.subshape, dtype)
-        self._stages = [_along(len(leading), last, field, values)]
+        stages = [_along(len(leading), last, field, values)]
         for axis, basis in reversed(list(enumerate(leading))):
             before, pencil = pencil, pencil.pencil(axis)
             if before.subcomm[axis].Get_size() > 1:
@@ -50,9 +53,9 @@ class MpiTransform(Transform):
                 self._owned.append(transfer)
                 source, values = values, _zeros(pencil.subshape, dtype)
                 there = partial(transfer.forward, source, values)
-                self._stages.append((there, partial(transfer.backward, values, source)))
+                stages.append((there, partial(transfer.backward, values, source)))
             source, values = values, _zeros(pencil.subshape, dtype)
-            self._stages.append(_along(axis, basis, source, values))
+            stages.append(_along(axis, basis, source, values))
 
         self.field, self.spectrum = flat_real(field), flat_real(values)
         self.scale = 1 / math.prod(basis.gain for basis in bases)
@@ -60,14 +63,7 @@ class MpiTransform(Transform):
         slices = (slice(int(i) * b.width, int(i + n) * b.width) for i, n, b in parts)
         self.block = Block(spectrum_shape(grid), tuple(slices))
         self.make_hermitian = partial(_make_hermitian, grid.comm, bases, self.block)
-
-    def forward(self) -> None:
-        for there, _ in self._stages:
-            there()
-
-    def backward(self) -> None:
-        for _, back in reversed(self._stages):
-            back()
+        self.team, (self._forward, self._backward) = team, calls_of(stages)
 
 
 def _make_hermitian(comm: Any, bases: Sequence[Basis], block: Block, spectrum: Array) -> None:
@@ -88,9 +84,9 @@ def _make_hermitian(comm: Any, bases: Sequence[Basis], block: Block, spectrum: A
             values[..., k - columns.start // 2] = ((plane + plane[opposite].conj()) / 2)[*rows]
 
 
-def _along(axis: int, basis: Basis, values: RealOrComplex, coefficients: RealOrComplex) -> _Stage:
+def _along(axis: int, basis: Basis, values: RealOrComplex, coefficients: RealOrComplex) -> Stage:
     if basis.phase is not None:  # real and imaginary parts are transformed alike
-        values, coefficients = values.view(float), coefficients.view(float)
+        values, coefficients = (array.view(array.real.dtype) for array in (values, coefficients))
     if type(basis) not in _PLANNERS:
         return (
             lambda: np.copyto(coefficients, basis.forward(values, axis)),
@@ -105,7 +101,7 @@ def _along(axis: int, basis: Basis, values: RealOrComplex, coefficients: RealOrC
 
 
 def _zeros(shape: Sequence[int], dtype: np.dtype[Any]) -> RealOrComplex:
-    return aligned_zeros(math.prod(shape) * dtype.itemsize // 8).view(dtype).reshape(shape)
+    return aligned_zeros(math.prod(shape), dtype).reshape(shape)
 
 
 def _release(owned: list[Any]) -> None:

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from fbdf2._arrays import Precision
 from fbdf2._kernels import Team
 from fbdf2.space.bases import Basis
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.transform import Transform
 
 
-def transform_for(grid: Grid, team: Team, bases: Sequence[Basis] | None = None) -> Transform:
+def transform_for(
+    grid: Grid, team: Team, bases: Sequence[Basis] | None = None, dtype: Precision = np.float64
+) -> Transform:
     """The transform to the grid's own bases, or to those of a derivative."""
     bases = bases or layout(grid).bases
     if grid.comm is not None:
-        from fbdf2.space.mpi_transform import MpiTransform
+        from fbdf2.space.transforms.distributed import MpiTransform
 
-        return MpiTransform(grid, bases)
+        return MpiTransform(grid, bases, team, dtype)
 
-    from fbdf2.space.fftw import FourierTransform, WalledTransform
+    from fbdf2.space.transforms.serial import serial_transform
 
-    walled = any(basis.reflection for basis in bases)
-    return (WalledTransform if walled else FourierTransform)(bases, team)
+    return serial_transform(bases, team, dtype)

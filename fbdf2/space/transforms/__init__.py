@@ -1,0 +1,1 @@
+"""The transforms between a field and its spectrum."""

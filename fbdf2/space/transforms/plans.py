@@ -1,0 +1,111 @@
+"""pyFFTW's plans for the rows and the columns of an array.
+
+Plans are never measured, since measured plans differ from process to process and so would the
+last bits of results. Estimated plans are as fast when they are complex and either short or
+contiguous, so every transform is built from such plans. Each has at most one loop axis.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pyfftw
+
+from fbdf2._arrays import Reals, aligned_zeros, as_complex
+from fbdf2._kernels import Mirror, Strip
+from fbdf2.space.transform import Stage
+
+_SHORT = 128  # longer columns are slow unless they are made contiguous
+CACHE_BYTES = 2**20  # about what a core has to itself. Strips and slabs take a small part of it
+
+_planner = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_planner.acquire, after_in_parent=_planner.release, after_in_child=_planner.release
+    )
+
+
+def along_rows(values: Reals, half: Reals, n: int) -> list[Stage]:
+    """From real rows of length n to their half spectra."""
+    rows, waves = values.reshape(-1, n), as_complex(half).reshape(-1, n // 2 + 1)
+    if n % 2:
+        return [_plan(rows, waves, 1)]
+    mirror = Mirror(n, half)
+    return [
+        _plan(as_complex(rows), waves[:, :-1], 1),
+        (partial(mirror.apply, True), partial(mirror.apply, False)),
+    ]
+
+
+def columns_of(matrix: Reals, n: int) -> Stage:
+    """The transform, in place, of all the short columns of a complex matrix with n rows."""
+    columns = as_complex(matrix).reshape(n, -1)
+    return _plan(columns, columns, 0)
+
+
+class Columns:
+    """Transforms the columns of complex matrices in place, in strips that fit in the cache.
+
+    It owns the buffers in which long columns become rows, so its stages must not run at once.
+    """
+
+    def __init__(self, n: int, columns: int, dtype: np.dtype[np.floating]) -> None:
+        width = max(CACHE_BYTES // 8 // (2 * dtype.itemsize * n), 8)
+        self.strips = even_cut(columns, width)
+        self._n, self._buffers = n, []
+        if n > _SHORT:
+            # Rows of a power of two would compete for cache sets.
+            self._stride, width = (n + 7) // 8 * 8 + 8, self.strips[0].stop
+            self._buffers = [aligned_zeros(2 * width * self._stride, dtype) for _ in range(2)]
+            a, b = (as_complex(buffer).reshape(width, -1)[:, :n] for buffer in self._buffers)
+            self._plan = _plan(a, b, 1)
+
+    def stage(self, matrix: Reals, strip: slice) -> list[Stage]:
+        columns = matrix, self._n, strip.start, strip.stop
+        if not self._buffers:
+            part = as_complex(matrix).reshape(self._n, -1)[:, strip]
+            fetch = Strip(*columns).fetch
+            return [(fetch, _nothing), _plan(part, part, 0), (_nothing, fetch)]
+        a, b = (Strip(*columns, buffer, self._stride) for buffer in self._buffers)
+        return [(a.fetch, a.store), self._plan, (b.store, b.fetch)]
+
+
+def _nothing() -> None: ...
+
+
+def even_cut(size: int, most: int) -> list[slice]:
+    """The fewest pieces of at most this length. All are equally long, but for a shorter last."""
+    length = -(-size // -(-size // most))
+    return [slice(begin, min(begin + length, size)) for begin in range(0, size, length)]
+
+
+def _plan(source: Reals, target: Reals, axis: int) -> Stage:
+    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+    return (
+        pyfftw.FFTW(source, target, (axis,), "FFTW_FORWARD", flags).execute,
+        pyfftw.FFTW(target, source, (axis,), "FFTW_BACKWARD", flags).execute,
+    )
+
+
+@contextmanager
+def without_wisdom() -> Iterator[None]:
+    """Hide plans that the user's own code measured, which FFTW would prefer to its estimates.
+
+    pyFFTW's functions for this wisdom do not take its planner's lock, and would free memory that a
+    planner is using. So the wisdom is left alone whenever there is another thread.
+    """
+    with _planner:
+        if len(sys._current_frames()) > 1:
+            yield
+            return
+        wisdom = pyfftw.export_wisdom()
+        pyfftw.forget_wisdom()
+        try:
+            yield
+        finally:
+            pyfftw.forget_wisdom()
+            pyfftw.import_wisdom(wisdom)
