@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import footprint, general, methods, models, speed, systems
+from . import footprint, general, methods, models, release, speed, systems
 
 SECTIONS = {
     section.__name__: section
@@ -13,7 +13,10 @@ SECTIONS = {
         methods.classical,
         models.models,
         models.walls,
-        speed.large,
+        release.small,
+        release.large,
+        release.command,
+        release.clang,
         speed.scaling,
         speed.variants,
         speed.importing,

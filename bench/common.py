@@ -74,12 +74,6 @@ def side_by_side(actions, calls, turn):
     return seconds / calls
 
 
-def resident_bytes(entry="VmHWM"):
-    """This process's peak memory, or with VmRSS its present one. Linux only."""
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return 1024 * next(int(line.split()[1]) for line in lines if line.startswith(entry))
-
-
 def in_new_process(function, *arguments, launcher=()):
     """The numbers that a function prints. Peak memory needs a process of its own."""
     code = f"from {function.__module__} import {function.__name__} as f; f(*{arguments!r})"

@@ -14,25 +14,13 @@ from .common import (
     example_2,
     in_new_process,
     report,
-    resident_bytes,
     side_by_side,
 )
-
-
-def _bytes_of_libraries():
-    warnings.simplefilter("ignore")
-    fbdf2.solve(*example_2((8, 8)), 1, steps=0.5)
-    return resident_bytes("VmRSS")
-
-
-def _default_run(shape):
-    before = _bytes_of_libraries()
-    fbdf2.solve(*example_2(shape), 20)
-    print(resident_bytes() - before)
+from .workloads import bytes_of_libraries, resident_bytes
 
 
 def _short_run(shape, newton):
-    before = _bytes_of_libraries()
+    before = bytes_of_libraries()
     model, grid, phi0 = example_2(shape)
     # Steps that shrink reach the modes of a long run in a few levels.
     t = np.append(0, np.cumsum(0.1 * 0.5 ** np.arange(11)))
@@ -55,8 +43,6 @@ def _long_run():
 
 def memory():
     """Peak resident memory of new processes, with the initial field and two snapshots."""
-    (peak,) = in_new_process(_default_run, (768, 768))
-    report("768² to t = 20, all defaults: fields, modes included", peak / (8 * 768**2), most=42)
     for shape, newton in [((1024, 1024), False), ((1024, 1024), True), ((256, 256, 256), False)]:
         peak, before, modes = in_new_process(_short_run, shape, newton)
         fields = (peak - before) / (8 * math.prod(shape))

@@ -52,7 +52,7 @@ def example():
         report(f"{name}: steps", solution.stats.steps)
         report(f"{name}: pairs of transforms", solution.stats.sweeps)
         report(f"{name}: RMS error", _error(solution.phi[-1], converged), most=error)
-        report(f"{name}: speed over the baseline", plain_seconds / seconds)
+        report(f"{name}: speed over the baseline", plain_seconds / seconds, least=error and 250)
     share = share_of_transforms(lambda: fbdf2.solve(*example_2(), 100))
     report("defaults: share of the time in transforms", share, least=0.35)
 
@@ -79,21 +79,6 @@ def late():
         report(f"{name}: steps", solution.stats.steps, most=2500)
         report(f"{name}: pairs of transforms", solution.stats.sweeps)
         report(f"{name}: steps that are not certified", sum(~solution.log.certified), most=0)
-
-
-def large():
-    """The first steps of the paper's rule on large grids."""
-    for shape, steps, turn in [((512, 512), 1000, 20), ((128, 128, 128), 150, 5)]:
-        one, two = by_papers_rule(shape), by_papers_rule(shape, threads=2)
-        actions = [one.step, two.step]
-        turns = np.array([side_by_side(actions, turn, turn) for _ in range(steps // turn)])
-        alone, shared = turns.mean(axis=0)
-        report(f"{shape}, {steps} steps: milliseconds for a step", 1e3 * alone)
-        report(f"{shape}: speed of two threads over one", alone / shared, least=1.5)
-        # A shared host does not always grant two whole cores.
-        worst, best = np.percentile(turns[:, 0] / turns[:, 1], [10, 90])
-        report(f"{shape}: the same, at the 10th percentile of turns", worst)
-        report(f"{shape}: the same, at the 90th percentile of turns", best)
 
 
 def scaling():

@@ -12,7 +12,8 @@ from scipy.special import erfcx
 
 import fbdf2
 
-from .common import ROOT, in_new_process, report, resident_bytes, timed
+from .common import ROOT, in_new_process, report, timed
+from .workloads import resident_bytes
 
 TARGETS = 1e-5, 1e-8
 PATIENCE = 1.5  # seconds of one run, after which a method is refined no further

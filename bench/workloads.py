@@ -1,6 +1,6 @@
-"""Runs that any release can make. As a script, it times one and stores what it found.
+"""Runs that any release can make: `python workloads.py NAME OPTIONS_AS_JSON`.
 
-python workloads.py NAME FILE [OPTIONS AS JSON]
+For each file name on its standard input, it makes the run once and stores what it found there.
 """
 
 import json
@@ -14,14 +14,14 @@ import numpy as np
 
 import fbdf2
 
-# The shape, the end and the repeats in one process.
+# The shape and the end.
 WORKLOADS = {
-    "128² to 100": ((128, 128), 100, 7),
-    "128² to 1e5": ((128, 128), 1e5, 3),
-    "256 points to 1e4": ((256,), 1e4, 7),
-    "the paper's rule": ((128, 128), 100, 1),
-    "1024² to 20": ((1024, 1024), 20, 1),
-    "128³ to 8": ((128, 128, 128), 8, 1),
+    "128² to 100": ((128, 128), 100),
+    "128² to 1e5": ((128, 128), 1e5),
+    "256 points to 1e4": ((256,), 1e4),
+    "the paper's rule": ((128, 128), 100),
+    "1024² to 20": ((1024, 1024), 20),
+    "128³ to 8": ((128, 128, 128), 8),
 }
 
 
@@ -38,25 +38,23 @@ def example_2_on(shape):
 
 
 def bytes_of_libraries():
-    with warnings.catch_warnings(action="ignore"):
-        fbdf2.solve(*example_2_on((8, 8)), 1, steps=0.5)
+    warnings.simplefilter("ignore", fbdf2.ResolutionWarning)
+    fbdf2.solve(*example_2_on((8, 8)), 1, steps=0.5)
     return resident_bytes("VmRSS")
 
 
 def measure(name, **options):
-    shape, t_end, repeats = WORKLOADS[name]
+    shape, t_end = WORKLOADS[name]
     if name == "the paper's rule":
         options["steps"] = fbdf2.RateAdaptive()
-    before, seconds = bytes_of_libraries(), []
-    problem = example_2_on(shape)
-    for _ in range(repeats):
-        began = perf_counter()
-        solution = fbdf2.solve(*problem, t_end, **options)
-        seconds.append(perf_counter() - began)
+    before, problem = bytes_of_libraries(), example_2_on(shape)
+    began = perf_counter()
+    solution = fbdf2.solve(*problem, t_end, **options)
+    seconds = perf_counter() - began
     log = solution.log
     return {
         "fields": (resident_bytes() - before) / (8 * math.prod(shape)),
-        "seconds": np.median(seconds),
+        "seconds": seconds,
         "steps": solution.stats.steps,
         "sweeps": solution.stats.sweeps,
         "uncertified": np.sum(~log.certified),
@@ -66,5 +64,6 @@ def measure(name, **options):
 
 
 if __name__ == "__main__":
-    name, file, *options = sys.argv[1:]
-    np.savez(file, **measure(name, **json.loads(options[0] if options else "{}")))
+    for line in sys.stdin:
+        np.savez(line.strip(), **measure(sys.argv[1], **json.loads(sys.argv[2])))
+        print(flush=True)

@@ -1,4 +1,4 @@
-from fbdf2.cli.main import main
+from fbdf2.cli.main import script
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(script())

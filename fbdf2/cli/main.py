@@ -1,6 +1,7 @@
 """Arguments in, exit status out."""
 
 import argparse
+import gc
 import signal
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,17 @@ _BAD_INPUT = (
     NotADirectoryError,
     PermissionError,
 )
+
+
+def script() -> int:
+    """`main` in a process of its own, where a short run spends most of its time on libraries."""
+    # pyFFTW would import these if it could, for interfaces that the command never uses.
+    sys.modules.update(dict.fromkeys(["scipy.fftpack", "dask.array.fft"]))  # type: ignore[arg-type]
+    gc.set_threshold(100_000)  # imports make many objects, and no garbage
+    try:
+        return main()
+    finally:
+        gc.freeze()  # or Python would search all of them once more as it exits
 
 
 def main(argv: Sequence[str] | None = None) -> int:

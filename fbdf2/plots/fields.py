@@ -106,7 +106,7 @@ def write_movie(trajectory: Trajectory[Any], path: Path) -> None:
 def _draw_colour_bar(axes: Any, limits: pictures.Limits) -> None:
     scale = matplotlib.cm.ScalarMappable(matplotlib.colors.Normalize(*limits), _COLOURS)
     bar = axes.inset_axes([1.06, 0, 0.06, 1])
-    axes.figure.colorbar(scale, cax=bar, label=r"$\phi$", format=style.short_numbers())
+    axes.figure.colorbar(scale, cax=bar, label=r"$\phi$", format=style.ShortNumbers())
 
 
 def _view(trajectory: Trajectory[Any], i: int) -> pictures.View:

@@ -5,6 +5,7 @@ threads, and undo those that a notebook makes on its first plot.
 """
 
 import io
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,7 +40,7 @@ class Axes(matplotlib.axes.Axes):
         self.set_prop_cycle(color=COLOURS)
         self.tick_params(which="both", direction="in", pad=5)
         for axis in (self.xaxis, self.yaxis):
-            axis.set_major_formatter(short_numbers())
+            axis.set_major_formatter(ShortNumbers())
 
     def set_title(self, label: str, *arguments: Any, **options: Any) -> Text:
         options.setdefault("fontsize", "medium")
@@ -71,10 +72,15 @@ class Figure(matplotlib.figure.Figure):
         return picture.getvalue()
 
 
-def short_numbers() -> ScalarFormatter:
-    formatter = ScalarFormatter(useOffset=False, useMathText=True)
-    formatter.set_powerlimits(_PLAIN_POWERS)
-    return formatter
+class ShortNumbers(ScalarFormatter):
+    """Only a common power of ten is set as a formula, since formulas are slow to draw."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False)
+        self.set_powerlimits(_PLAIN_POWERS)
+
+    def get_offset(self) -> str:
+        return re.sub(r"^1e(.*)", r"$\\times\\mathdefault{10^{\1}}$", super().get_offset())
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -105,7 +111,7 @@ def label_logarithmic(axes: Any) -> None:
         low, high = axis.get_view_interval()
         if high < 10 * low:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
-            axis.set_major_formatter(short_numbers())
+            axis.set_major_formatter(ShortNumbers())
             axis.set_minor_locator(NullLocator())
         elif high < 100 * low:
             axis.set_major_locator(LogLocator(subs=(1, 3)))
@@ -163,4 +169,6 @@ def panels(count: int) -> Iterator[tuple[Figure, Any]]:
 
 def save(figure: matplotlib.figure.Figure, path: Path, dpi: int = 200) -> None:
     with replacing(path) as temporary, durable(temporary) as file, _RENDERING:
-        figure.savefig(file, format=path.suffix[1:] or "png", dpi=dpi)
+        kind = path.suffix[1:] or "png"
+        quick: Any = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+        figure.savefig(file, format=kind, dpi=dpi, **quick)

@@ -23,9 +23,10 @@ template <class Real>
 FBDF2_INLINE void solve_range(LinearStep s, Real* spectrum, double* w, size_t begin, size_t end) {
   each_pack<8>(s.mobility, begin, end, [&](auto at, auto in_table) FBDF2_LAMBDA {
     at.ask_ahead(s.old), at.ask_ahead(s.rest), at.ask_ahead(spectrum), at.ask_ahead(w);
-    const auto m = in_table(s.mobility.table), l = in_table(s.linear.table), old = at(s.old);
-    const auto known = at(s.rest) + m * (l * old + s.force_unit * wide(at(spectrum)));
-    const auto difference = known / (-s.B0 - m * (l + s.shift));
+    const auto m = in_table.own(s.mobility.table), l = in_table.own(s.linear.table);
+    const auto inverse = in_table.spread(-1 / (s.B0 + m * (l + s.shift)));
+    const auto old = at(s.old), pull = in_table.spread(l) * old + s.force_unit * wide(at(spectrum));
+    const auto difference = inverse * (at(s.rest) + in_table.spread(m) * pull);
     at.set(w, difference);
     at.set(spectrum, s.scale * (kIsSingle<Real> ? difference : old + difference));
   });

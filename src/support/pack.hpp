@@ -27,7 +27,7 @@ struct Register<Real, true> {
 };
 #endif
 
-// N is 1 or a multiple of 8.
+// N is 1, or fills whole registers.
 template <class Real, size_t N>
 struct Pack {
   using Part = typename Register<Real, (N > 1)>::Type;

@@ -23,24 +23,30 @@ template <size_t N, bool kComplex>
 struct TablePlace {
   size_t index;
 
-  FBDF2_INLINE Pack<double, N> operator()(const double* table) const {
-    if constexpr (!kComplex || N == 1) {
-      return Place<N>{index}(table);
+  static constexpr size_t kOwn = kComplex && N > 1 ? N / 2 : N;
+
+  // Each value once. What depends on symbols alone is cheapest to compute from these.
+  FBDF2_INLINE Pack<double, kOwn> own(const double* table) const { return Place<kOwn>{index}(table); }
+
+  FBDF2_INLINE Pack<double, N> spread(const Pack<double, kOwn>& values) const {
+    if constexpr (kOwn == N) {
+      return values;
     } else {
       Pack<double, N> pack;
+      for (size_t k = 0; k < values.kParts; ++k) {
+        const auto part = values.parts[k];
 #ifdef FBDF2_SHUFFLES
-      for (size_t k = 0; k < N / 8; ++k) {
-        const auto four =
-            *reinterpret_cast<const Register<double, true>::Unaligned*>(table + index + 4 * k);
-        pack.parts[2 * k] = __builtin_shufflevector(four, four, 0, 0, 1, 1);
-        pack.parts[2 * k + 1] = __builtin_shufflevector(four, four, 2, 2, 3, 3);
-      }
+        pack.parts[2 * k] = __builtin_shufflevector(part, part, 0, 0, 1, 1);
+        pack.parts[2 * k + 1] = __builtin_shufflevector(part, part, 2, 2, 3, 3);
 #else
-      for (size_t k = 0; k < N; ++k) pack.parts[k] = table[index + k / 2];
+        pack.parts[2 * k] = pack.parts[2 * k + 1] = part;
 #endif
+      }
       return pack;
     }
   }
+
+  FBDF2_INLINE Pack<double, N> operator()(const double* table) const { return spread(own(table)); }
 };
 
 template <size_t N, bool kComplex, class Body>

@@ -108,4 +108,5 @@ def without_wisdom() -> Iterator[None]:
             yield
         finally:
             pyfftw.forget_wisdom()
-            pyfftw.import_wisdom(wisdom)
+            if any(own.count(b"(") > 1 for own in wisdom):  # more than a heading
+                pyfftw.import_wisdom(wisdom)
