@@ -2,7 +2,6 @@
 
 import math
 import shutil
-import warnings
 
 import numpy as np
 

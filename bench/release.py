@@ -116,7 +116,9 @@ def large():
         _compare(f"{name}, single", single, old, converged, 2.2)
         report(f"{name}: speed of two threads over one", _speed(shared, double), least=1.6)
         report(f"{name}: peak memory of the release, in fields", old[0]["fields"])
-        for kind, runs, most in zip(("double", "single"), (double, single), most_fields, strict=True):
+        for kind, runs, most in zip(
+            ("double", "single"), (double, single), most_fields, strict=True
+        ):
             report(f"{name}: peak memory in {kind}, in fields", runs[0]["fields"], most=most)
 
 
@@ -126,7 +128,9 @@ def command():
     def seconds(python):
         with TemporaryDirectory() as folder:
             words = [python, "-m", "fbdf2", "run", "coarsening"]
-            return timed(lambda: subprocess.run(words, cwd=folder, capture_output=True, check=True))[0]
+            return timed(
+                lambda: subprocess.run(words, cwd=folder, capture_output=True, check=True)
+            )[0]
 
     compileall.compile_dir(Path(fbdf2.__file__).parent, quiet=True)  # as pip does
     old, new = np.transpose([[seconds(_release()), seconds(sys.executable)] for _ in range(11)])

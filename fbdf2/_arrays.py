@@ -2,8 +2,10 @@
 
 import itertools
 import math
+import mmap
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +21,7 @@ Extremes: TypeAlias = tuple[float, float]
 ROUNDING = 16 * sys.float_info.epsilon  # the relative error that a few operations leave
 SINGLE_ROUNDING = 2.0**-23  # that of a transform in single precision, as a root mean square
 _SLAB_POINTS = 2**18
+_HUGE_PAGE = 2**21
 
 _places = itertools.count()
 
@@ -30,9 +33,19 @@ def aligned_zeros(size: int, dtype: DTypeLike = np.float64) -> Reals:
     """
     itemsize = np.dtype(dtype).itemsize
     period = 4096 if size * itemsize > 2**15 else 64
-    padded = np.zeros(size + period // itemsize, dtype)
+    padded = _zeros(size * itemsize + period).view(dtype)
     start = (9 * 64 * next(_places) - padded.ctypes.data) % period // itemsize
     return padded[start : start + size]
+
+
+def _zeros(size: int) -> NDArray[np.uint8]:
+    """Many bytes get pages of their own, which cost nothing until written or after their release."""
+    if size > _HUGE_PAGE and sys.platform == "linux":
+        with suppress(OSError, OverflowError):  # NumPy has the better message
+            pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+            pages.madvise(mmap.MADV_HUGEPAGE)
+            return np.frombuffer(pages, np.uint8)
+    return np.zeros(size, np.uint8)
 
 
 def as_complex(values: Reals) -> RealOrComplex:

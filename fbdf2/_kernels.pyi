@@ -16,7 +16,7 @@ version: str
 def level_weights(
     alpha: float, t: _Array, a: _Array, eta: _Array, a_hat: _Array, B: _Array
 ) -> None: ...
-def lagrange_weights(nodes: Sequence[float], x: float) -> list[float]: ...
+def lagrange_weights(times: Sequence[float], x: float) -> list[float]: ...
 def lattice(alpha: float, tol: float) -> tuple[float, float, float, int]:
     """The spacing, the weight of rate 1, the s·t at which a rate is dead, and the slow nodes."""
 
@@ -58,7 +58,7 @@ class Team:
         image: _Array,
     ) -> float: ...
     def survey(
-        self, x: _Array, old: _Array, centre: float, coefficients: Sequence[float]
+        self, x: _Array, old: _Array, centre: float, density: Sequence[float]
     ) -> _Survey: ...
     def add_increment(
         self,
@@ -77,8 +77,8 @@ class Team:
     ) -> float: ...
     def extrapolation_errors(
         self,
-        times: Sequence[float],
-        means: Sequence[float],
+        level_times: Sequence[float],
+        level_means: Sequence[float],
         arrays: Sequence[_Reals],
         first: int,
         thinning: int,
@@ -105,6 +105,7 @@ class Pool:
     def take_spectrum(self) -> _Array: ...
     def take_single(self) -> _Singles: ...
     def give_back(self, *arrays: _Reals) -> None: ...
+    def free_spares(self) -> None: ...
 
 @final
 class Iterates:

@@ -230,6 +230,7 @@ def solve(
 
     def result() -> Solution:
         snapshots.flush()
+        run.equation.space.pool.free_spares()  # which makes room for the last snapshot
         if times[-1] < run.levels.t:
             save(run.levels.t, run.field())
         solution = simulation._solution(times, fields[: len(times)])

@@ -110,7 +110,7 @@ class FieldEquation(Equation[Trial]):
             watch.accept(steps, levels)
         while self._unaccepted:
             self.space.give_back(self._unaccepted.pop().difference)
-        state.update(unlogged_pairs=0, max_modes=max(state["max_modes"], modes))
+        state["unlogged_pairs"], state["max_modes"] = 0, max(state["max_modes"], modes)
 
     def value_at(self, t: float, out: Array) -> None:
         """That of the first field."""

@@ -82,12 +82,9 @@ class Field:
 
     def errors(self, t: float, level: Level, degrees: range) -> list[float]:
         """How far the polynomials of these degrees miss a level, in units of the tolerance."""
-        pattern_tol, mean_tol = self.tolerance.of_level(level.mean, level.deviation)
-        own = math.hypot(level.own_error[0] / pattern_tol, level.own_error[1] / mean_tol)
-        errors = []
-        for pattern, mean in self.predictor.misses(t, level, degrees):
-            errors.append(math.hypot(pattern / pattern_tol, mean / mean_tol, own))
-        return errors
+        tols = self.tolerance.of_level(level.mean, level.deviation)
+        own = math.hypot(level.own_error[0] / tols[0], level.own_error[1] / tols[1])
+        return self.predictor.misses(t, level, degrees, tols, own)
 
     def in_tolerances(self, change: Array) -> float:
         mean, deviation = self.space.mean_and_deviation(change)

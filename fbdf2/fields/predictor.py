@@ -1,7 +1,6 @@
 """Predicting the next level of a field."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from fbdf2.fields.level import Level
@@ -20,13 +19,19 @@ class Predictor:
         self._thinning = min(max(levels.values[0].size // _SAMPLED_POINTS, 1), _MOST_THINNING)
         self.state: dict[str, Any] = {"points": 1, "means": [mean]}  # of the levels
 
-    def misses(self, t: float, level: Level, degrees: range) -> Iterable[tuple[float, float]]:
-        """For each degree, the root mean square of the error in u − mean, and the mean's error."""
+    def misses(
+        self, t: float, level: Level, degrees: range, tols: tuple[float, float], own: float
+    ) -> list[float]:
+        """For each degree, the size of three errors together.
+
+        They are that of u − mean and that of the mean, in units of these `tols`, and an `own` one.
+        """
         space, count = self._space, len(degrees)
         found = self._errors(t, level, [level.mean, *self.state["means"]], degrees, 1)
         for k, square in enumerate(space.sums(found[:count])):
-            found[k] = math.sqrt(square / space.points)
-        return zip(found[:count], found[count:], strict=True)
+            pattern = math.sqrt(square / space.points)
+            found[k] = math.hypot(pattern / tols[0], found[count + k] / tols[1], own)
+        return found[:count]
 
     def accept(self, t: float, level: Level) -> None:
         """Later predictions take the degree that would have predicted this level best."""

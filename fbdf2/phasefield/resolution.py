@@ -14,7 +14,7 @@ from fbdf2.fields.step import Step
 from fbdf2.fields.watch import Watch
 from fbdf2.phasefield.flows.symbols import Symbols
 from fbdf2.space.grid import Grid
-from fbdf2.space.space import Space
+from fbdf2.space.space import Loan, Space
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
 
 TOO_COARSE = 4e-3  # the tail's share from which a run warns
@@ -73,26 +73,23 @@ class ResolutionWatch(Watch):
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         field, earlier_steps = self._field, self._field.levels.steps - 1
         if earlier_steps < _INTERVAL or earlier_steps % _INTERVAL == 0:
-            self._look(field.levels.t, steps[0].B0, levels[0].difference)
+            with Loan(self._space) as loan:
+                table = loan.spectrum()[: self._tail.size]
+                self._look(field.levels.t, steps[0].B0, levels[0].difference, table)
         self.troubled = bool(self.state["shape"])
 
-    def _look(self, t: float, B0: float, w: Array) -> None:
-        """Examine the newest level, at which ∂ᵅφ is B₀·w and the field's memory."""
+    def _look(self, t: float, B0: float, w: Array, table: Array) -> None:
+        """Examine the newest level, at which ∂ᵅφ is B₀·w and the memory. `table` is for work."""
         space, tables, state, field = self._space, self._symbols.tables, self.state, self._field
         spectrum, state["growing"] = field.spectrum, False
-        # Modes that cannot move keep what the start gave them.
-        tail = tables.metric * self._tail
-        moving = tail * tables.mobility / space.volume
-        if self._by_slope:
-            moving *= squared_wavenumbers(space.grid, space.tables)
         size = _size(space, spectrum, field.mean, field.deviation, self._by_slope)
-        share, fading = _norm(space, moving, spectrum) / size, False
+        share, fading = _norm(space, self._moving(table), spectrum) / size, False
         if share > TOO_COARSE:
-            metric, stiffness = map(space.tables.symbol, (tail, tables.stiffness * self._tail))
-            rate = space.inner(metric, spectrum, field.memory) + B0 * space.inner(
-                metric, spectrum, w
-            )
-            fading = -rate > _FADING * space.inner(stiffness, spectrum, spectrum)
+            symbol = space.tables.symbol(np.multiply(tables.metric, self._tail, out=table))
+            rate = space.inner(symbol, spectrum, field.memory)
+            rate += B0 * space.inner(symbol, spectrum, w)
+            np.multiply(tables.stiffness, self._tail, out=table)
+            fading = -rate > _FADING * space.inner(symbol, spectrum, spectrum)
 
         at_start = t <= state["start_lasts"]
         if at_start and fading:
@@ -101,12 +98,23 @@ class ResolutionWatch(Watch):
             state["start_lasts"], at_start = 0.0, False
         if at_start or fading or share <= max(TOO_COARSE, state["share"]):
             return
+        moving = self._moving(table).reshape(space.tables.shape)
         shares = [
-            _norm(space, np.ravel(moving.reshape(space.tables.shape) * high), spectrum) / size
+            _norm(space, np.ravel(moving * high), spectrum) / size
             for high in along_axes(space.grid, space.tables, _is_high)
         ]
         shape = [_refined(n, own) for n, own in zip(space.grid.shape, shares, strict=True)]
         state.update(share=share, t=t, shape=shape, growing=True)
+
+    def _moving(self, out: Array) -> Array:
+        """The weights of the tail. Modes that cannot move keep what the start gave them."""
+        space, tables = self._space, self._symbols.tables
+        np.multiply(tables.metric, tables.mobility, out=out)
+        out *= self._tail
+        out /= space.volume
+        if self._by_slope:
+            out *= squared_wavenumbers(space.grid, space.tables)
+        return out
 
     def complaint(self, *, last: bool, endless: bool) -> str | None:
         """It waits until the share stops growing, so as to suggest a grid that is fine enough."""

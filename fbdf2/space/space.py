@@ -50,6 +50,10 @@ class Space:
     def single_transform(self) -> Transform:
         return transform_for(self.grid, self.loops, dtype=np.float32)
 
+    def renew_transform(self) -> None:
+        """Free the memory of its arrays. New ones take up none until they are written."""
+        self.transform = transform_for(self.grid, self.loops)
+
     def to_spectrum(self, field: Array, out: Array) -> Array:
         self.transform.forward(partial(copy_from, np.ascontiguousarray(field, float)))
         out[:] = self.transform.spectrum

@@ -3,12 +3,23 @@
 from cpython.buffer cimport (
     PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer,
 )
+from cpython.sequence cimport PySequence_GetItem
 from cython cimport final
 from libc.string cimport memmove, strcmp
+from libcpp.utility cimport move
 from libcpp.vector cimport vector
 
 cimport fields_cpp
 from team_cpp cimport Array
+
+
+cdef vector[double] numbers(sequence) except *:
+    """Cython's own conversion takes twice as long, which shows in the steps of a small grid."""
+    cdef vector[double] values = vector[double](len(sequence))
+    cdef size_t i
+    for i in range(values.size()):
+        values[i] = PySequence_GetItem(sequence, i)
+    return move(values)
 
 
 @final
@@ -36,8 +47,9 @@ cdef class _Arrays:
         self.views.push_back(view)
         if not itemsize[0]:
             itemsize[0] = 4 if view.itemsize == 4 else 8
-        cdef const char* wanted = <const char*>b"f" if itemsize[0] == 4 else <const char*>b"d"
-        if view.format == NULL or strcmp(view.format, wanted) or (view.len and <size_t>view.buf & (itemsize[0] - 1)):
+        cdef char wanted = b"f" if itemsize[0] == 4 else b"d"
+        cdef bint fits = view.format != NULL and view.format[0] == wanted and not view.format[1]
+        if not fits or (view.len and <size_t>view.buf & (itemsize[0] - 1)):
             raise TypeError(f"expected an aligned array of float{8 * itemsize[0]}")
         self.require_size(view.len >> (2 if itemsize[0] == 4 else 3))
         return view.buf
@@ -64,7 +76,7 @@ cdef class _Arrays:
         return self.itemsize == 4
 
     cdef fields_cpp.Combination combination(self, weights, arrays, double constant) except *:
-        self.weights = weights
+        self.weights = numbers(weights)
         self.terms.reserve(self.weights.size())
         for array in arrays:
             self.terms.push_back(self.either(array, False))

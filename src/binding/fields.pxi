@@ -60,8 +60,9 @@ cdef class Team:
         with nogil:
             fields_cpp.evaluate(self.team[0], a.size, polynomial, x_, out_)
 
-    def survey(self, x, old, double centre, vector[double] coefficients):
+    def survey(self, x, old, double centre, density):
         cdef _Arrays a = arrays_of()
+        cdef vector[double] coefficients = numbers(density)
         cdef Array x_ = a.read(x), old_ = a.read(old)
         cdef fields_cpp.Polynomial polynomial = fields_cpp.Polynomial(coefficients.data(), coefficients.size())
         cdef fields_cpp.Survey s
@@ -91,10 +92,12 @@ cdef class Team:
             total = fields_cpp.advance_spectrum(self.team[0], a.size, spectrum_, w_, stiffness_)
         return total
 
-    def extrapolation_errors(self, vector[double] times, vector[double] means, arrays, size_t first,
-                             size_t thinning, scales=None):
+    def extrapolation_errors(self, level_times, level_means, arrays, size_t first, size_t thinning,
+                             scales=None):
         cdef _Arrays a = arrays_of(-1, 8 if scales is None else 4)
+        cdef vector[double] times = numbers(level_times), means = numbers(level_means)
         cdef vector[double] units, offsets, errors
+        a.terms.reserve(times.size())
         for array in arrays:
             a.terms.push_back(a.either(array, False))
         for unit, offset in scales or ():

@@ -13,8 +13,8 @@ def level_weights(double alpha, t, a, eta, a_hat, B):
         history_cpp.level_weights(alpha, levels, out.size, p[0], p[1], p[2], p[3])
 
 
-def lagrange_weights(vector[double] nodes, double x):
-    cdef vector[double] weights = nodes
+def lagrange_weights(times, double x):
+    cdef vector[double] nodes = numbers(times), weights = nodes
     history_cpp.lagrange_weights(nodes.data(), nodes.size(), x, weights.data())
     return weights
 

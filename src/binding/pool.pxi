@@ -33,3 +33,6 @@ cdef class Pool:
     def give_back(self, *arrays):
         for array in arrays:
             self.put(array)
+
+    def free_spares(self):
+        del self.free[:], self.free_singles[:]

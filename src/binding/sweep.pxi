@@ -31,7 +31,8 @@ cdef class Iterates:
         a = self.points = arrays_of()
         weights, arrays, constant = guess
         self.force.guess = a.combination(weights, arrays, constant)
-        self.coefficients, self.force.shift, self.force.unit, old = force
+        coefficients, self.force.shift, self.force.unit, old = force
+        self.coefficients = numbers(coefficients)
         self.force.old = a.read(old)
         self.force.polynomial = fields_cpp.Polynomial(self.coefficients.data(), self.coefficients.size())
 

@@ -26,7 +26,9 @@ struct TablePlace {
   static constexpr size_t kOwn = kComplex && N > 1 ? N / 2 : N;
 
   // Each value once. What depends on symbols alone is cheapest to compute from these.
-  FBDF2_INLINE Pack<double, kOwn> own(const double* table) const { return Place<kOwn>{index}(table); }
+  FBDF2_INLINE Pack<double, kOwn> own(const double* table) const {
+    return Place<kOwn>{index}(table);
+  }
 
   FBDF2_INLINE Pack<double, N> spread(const Pack<double, kOwn>& values) const {
     if constexpr (kOwn == N) {

@@ -50,6 +50,7 @@ class SingleField(Field):
                 f'got {setup.tol:g}. Raise tol, or use precision="double"'
             )
         self.mismatch = 0.0
+        self.space.renew_transform()  # only the start is sure to need double precision
 
     def _start_levels(self, capacity: int) -> tuple[IncrementLevels, Predictor]:
         levels = IncrementLevels(self.values, capacity, self.space)

@@ -3,6 +3,8 @@
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from fbdf2._arrays import Array, Singles
 from fbdf2._kernels import lagrange_weights
 from fbdf2.fractional.memory.levels import Combination, Levels
@@ -40,19 +42,18 @@ class IncrementLevels(Levels):
         return [1.0], self.values[:]
 
     def terms(
-        self, t: float, levels: slice, unit: float, spare: Singles
+        self, t: float, levels: slice, unit: float
     ) -> tuple[list[float], list[Singles], float]:
         """The polynomial through these levels at t, less the newest level.
 
-        It is the offset + unit·Σ weights·arrays. If no increment enters, `spare` stands in.
+        It is the offset + unit·Σ weights·arrays.
         """
         weights = [0.0] * levels.start + lagrange_weights(self.times[levels], t)
         # An increment is taken off for each level that lies behind it.
         shares = [-share for share in accumulate(weights[:0:-1])][::-1]
         terms = list(zip(shares, self.increments, strict=False))
         if not terms:
-            spare[:] = 0
-            return [0.0], [spare], 0.0
+            return [0.0], [np.zeros(self.values[0].size, np.float32)], 0.0
         return (
             [share * increment.unit / unit for share, increment in terms],
             [increment.values for _, increment in terms],
@@ -62,7 +63,7 @@ class IncrementLevels(Levels):
     def interpolate(self, t: float, levels: slice, out: Array) -> None:
         change = self._space.take_single()
         unit = max((increment.unit for increment in self.increments), default=1.0)
-        weights, arrays, offset = self.terms(t, levels, unit, change)
+        weights, arrays, offset = self.terms(t, levels, unit)
         self._team.combine(weights, arrays, change)
         self._team.add_increment(change, unit, offset, out, self.values[0], 0.0, ())
         self._space.give_back(change)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbdf2._arrays import ROUNDING, Array, Extremes
+from fbdf2._kernels import Extrema
 from fbdf2.fields.dynamics import Dynamics
 from fbdf2.fields.field import Field
 from fbdf2.fields.level import Level
@@ -31,6 +32,10 @@ class Flow(Dynamics):
         self.sources = {"phi": model.source} if model.source else {}
         self.growth, self.density = self.symbols.growth, self.bulk.coefficients
         self.metric, self.stiffness = self.symbols.compact.metric, self.symbols.compact.stiffness
+        # The sums of the sizes of their terms, which set their rounding errors.
+        self._terms_of_F, self._terms_of_dF = (
+            Extrema(list(map(abs, own)), ()) for own in (self.density, self.bulk.slope_coefficients)
+        )
 
     def force(self, phi: Array) -> Array:
         """The spectrum of F′(φ) + offset·φ, until the next transform."""
@@ -79,23 +84,19 @@ class Flow(Dynamics):
     def uncertainty(self, level: Level) -> float:
         """How much of a change in E may come from rounding, or from the solver's tolerance."""
         (low, high), volume = level.extremes, self.space.volume
-        size, terms = max(-low, high), 0.0
-        curvature = max(map(abs, self.bulk.curvature_range(low, high)))
+        size, (least, largest) = max(-low, high), self.bulk.curvature_range(low, high)
+        curvature = max(-least, largest)
         if any(walls := self.bulk.walls):  # F″ is huge beside a wall, but errors and moves are tiny
             curvature = min(curvature, max(abs(self.bulk.potential.min_curvature), *walls))
-        for coefficient in reversed(self.density):
-            terms = terms * size + abs(coefficient)
-        rounding = ROUNDING * volume * (terms or curvature * size**2)
+        rounding = ROUNDING * volume * (self._terms_of_F.over(0, size)[1] or curvature * size**2)
         if level.rounding:
             rounding += level.rounding * volume * self.largest_force(level.extremes)
         return rounding + curvature * level.tol * math.sqrt(volume) * level.change
 
     def largest_force(self, extremes: Extremes) -> float:
         """A bound on |F′(φ) + offset·φ| over this range, for a polynomial F."""
-        size, terms = max(-extremes[0], extremes[1]), 0.0
-        for coefficient in reversed(self.bulk.slope_coefficients):
-            terms = terms * size + abs(coefficient)
-        return terms - self.symbols.offset * size
+        size = max(-extremes[0], extremes[1])
+        return self._terms_of_dF.over(0, size)[1] - self.symbols.offset * size
 
     def is_contracting(self, extremes: Extremes) -> bool:
         return self.symbols.convexity(0.0) + self.bulk.curvature_range(*extremes)[0] >= 0

@@ -42,7 +42,9 @@ class Certificate:
             ratio *= is_smooth
             if ratio < self._theorem.min_ratio and self._theorem.alpha < 1:
                 state["monotone"] = False
-        state.update(square=square, ratio=ratio, next_ratio=next_ratio)
+        log["modified_energy"].append(math.nan)
+        log["certified"].append(False)
+        state["square"], state["ratio"], state["next_ratio"] = square, ratio, next_ratio
         state["nonlocal_energy"] = log["energy"][n] + extra
         state["budget"] = log["allowance"][n] + log["work"][n]
         self._judge(n, 1.0)

@@ -16,8 +16,6 @@ from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.certificate import Certificate
 from fbdf2.space.space import Loan
 
-_COLUMNS = ("energy", "modified_energy", "certified", "allowance", "work")
-
 
 class EnergyAlone(Law):
     """Logs the energy of a flow for which no discrete law is known."""
@@ -34,7 +32,7 @@ class EnergyAlone(Law):
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         self._log["energy"].append(self._flow.energy(self._field))
-        for name in _COLUMNS[1:]:
+        for name in ("modified_energy", "certified", "allowance", "work"):
             self._log[name].append(self._log[name][0])
 
 
@@ -61,8 +59,9 @@ class EnergyLaw(EnergyAlone):
             self.state["cutoff"] = field.history.cutoff
             allowance += self._history_tol * abs(field.Y)
         work = self._work(level.difference) + level.extra_work if field.source else 0.0
-        for name, value in zip(_COLUMNS, (energy, math.nan, False, allowance, work), strict=True):
-            log[name].append(value)
+        log["energy"].append(energy)
+        log["allowance"].append(allowance)
+        log["work"].append(work)
         extra = field.Y / 2 + level.extra_energy
         self._certificate.record(field.levels.smooth > 2, extra, field.square, level.proved_ratio)
         self.troubled = self.state["first_uncertified"] is not None

@@ -51,10 +51,8 @@ class _SingleFixedPoint(FixedPoint):
         room = (ROUNDING_SHARE * unit - field.mismatch) * max(self.convexity + self.shift, 0.0)
         if not 0 < SINGLE_ROUNDING * self.force_unit < room:
             return None
-        spare = space.take_single()
-        weights, arrays, offset = field.levels.terms(self.step.proposal.t, past, unit, spare)
+        weights, arrays, offset = field.levels.terms(self.step.proposal.t, past, unit)
         found = self.solve((weights, arrays, offset / unit))
-        space.give_back(spare)
         if not isinstance(found, Level):
             space.give_back(found)
             return None

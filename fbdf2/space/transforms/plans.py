@@ -20,7 +20,7 @@ from fbdf2._kernels import Mirror, Strip
 from fbdf2.space.transform import Stage
 
 _SHORT = 128  # longer columns are slow unless they are made contiguous
-CACHE_BYTES = 2**20  # about what a core has to itself. Strips and slabs take a small part of it
+CACHE_BYTES = 2**20  # about what a core has to itself. A strip or a slab takes a quarter
 
 _planner = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -54,7 +54,7 @@ class Columns:
     """
 
     def __init__(self, n: int, columns: int, dtype: np.dtype[np.floating]) -> None:
-        width = max(CACHE_BYTES // 8 // (2 * dtype.itemsize * n), 8)
+        width = max(CACHE_BYTES // 4 // (2 * dtype.itemsize * n), 8)
         self.strips = even_cut(columns, width)
         self._n, self._buffers = n, []
         if n > _SHORT:

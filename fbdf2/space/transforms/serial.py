@@ -63,7 +63,7 @@ class BlockedTransform(FourierTransform):
 
     def _plan(self) -> None:
         (n, *others), dtype = self._shape, self.field.dtype
-        slabs = even_cut(n, max(CACHE_BYTES // 16 // (dtype.itemsize * math.prod(others)), 1))
+        slabs = even_cut(n, max(CACHE_BYTES // 4 // (dtype.itemsize * math.prod(others)), 1))
         # More jobs than threads leave less to wait for when one thread is held up.
         jobs = 2 * self.team.threads if self.team.threads > 1 else 1
         self._slabs = [
