@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
@@ -9,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 import fbdf2
-from fbdf2.space.transforms.serial import FourierTransform
+from fbdf2.space.transforms.serial import BlockedTransform, FourierTransform
 
 ALPHA, KAPPA, EPSILON = 0.5, 0.01, 0.05
 ROOT = Path(__file__).parent.parent
@@ -40,7 +42,7 @@ def fastest(action, repeats=3):
 
 
 def share_of_transforms(action):
-    """The share of an action's time that passes in Fourier transforms."""
+    """The share of an action's time that passes in Fourier transforms, and that time."""
     spent = 0.0
 
     def counted(sign, function):
@@ -56,10 +58,11 @@ def share_of_transforms(action):
         """The loop that fills or reads the field is no part of the transform."""
         return lambda self, loop=None: counted(1, transform)(self, loop and counted(-1, loop))
 
-    ways = {name: timing(getattr(FourierTransform, name)) for name in ("forward", "backward")}
-    with patch.multiple(FourierTransform, **ways):
+    with ExitStack() as stack:
+        for kind, way in product((FourierTransform, BlockedTransform), ("forward", "backward")):
+            stack.enter_context(patch.object(kind, way, timing(getattr(kind, way))))
         seconds = timed(action)[0]
-    return spent / seconds
+    return spent / seconds, seconds
 
 
 def side_by_side(actions, calls, turn):

@@ -1,14 +1,12 @@
 """Thin films, variable mobility, and walls."""
 
-from time import thread_time
-from unittest.mock import patch
+from functools import partial
 
 import fbdf2
 from fbdf2.cases.case import Case
 from fbdf2.cases.case_file import CaseFile
-from fbdf2.space.transforms.serial import FourierTransform
 
-from .common import by_papers_rule, report, side_by_side
+from .common import by_papers_rule, report, share_of_transforms, side_by_side
 
 CASES = ("thin-film", "thin-film-no-slope", "degenerate-mobility", "one-sided-mobility")
 WALLS = (("periodic", "dirichlet"), ("neumann", "periodic"), ("dirichlet", "neumann"))
@@ -23,33 +21,15 @@ def started(name, *settings):
     return fbdf2.Simulation(model, case.grid, case.initial_field(), steps=steps), case.t_end
 
 
-def profile(simulation, t_end):
-    """The processor's seconds in a run, and in its transforms. A profiler would slow the rest."""
-    spent = []
-
-    def timed(transform):
-        def call(self):
-            began = thread_time()
-            transform(self)
-            spent.append(thread_time() - began)
-
-        return call
-
-    ways = {way: timed(getattr(FourierTransform, way)) for way in ("forward", "backward")}
-    with patch.multiple(FourierTransform, **ways):
-        began = thread_time()
-        simulation.advance(t_end)
-        return thread_time() - began, sum(spent)
-
-
 def models():
     """The built-in cases of thin films and variable mobility, on 256²."""
     for name in CASES:
         simulation, t_end = started(name)
-        (seconds, in_transforms), stats = profile(simulation, t_end), simulation.stats
+        share, seconds = share_of_transforms(partial(simulation.advance, t_end))
+        stats = simulation.stats
         report(f"{name}: seconds", seconds, most=60)
         report(f"{name}: iterations in a step", stats.sweeps / stats.steps, most=8)
-        report(f"{name}: share of the time in transforms", in_transforms / seconds, least=0.4)
+        report(f"{name}: share of the time in transforms", share, least=0.4)
 
 
 def walls():

@@ -53,7 +53,7 @@ def example():
         report(f"{name}: pairs of transforms", solution.stats.sweeps)
         report(f"{name}: RMS error", _error(solution.phi[-1], converged), most=error)
         report(f"{name}: speed over the baseline", plain_seconds / seconds, least=error and 250)
-    share = share_of_transforms(lambda: fbdf2.solve(*example_2(), 100))
+    share, _ = share_of_transforms(lambda: fbdf2.solve(*example_2(), 100))
     report("defaults: share of the time in transforms", share, least=0.35)
 
 
@@ -66,7 +66,7 @@ def late():
     report(f"{name}: pairs of transforms", solution.stats.sweeps, most=12_000)
     report(f"{name}: RMS error", _error(solution.phi[-1], _converged(1e5)), most=2e-4)
     report(f"{name}: steps that are not certified", sum(~solution.log.certified), most=0)
-    share = share_of_transforms(lambda: fbdf2.solve(*example_2(), 1e5))
+    share, _ = share_of_transforms(lambda: fbdf2.solve(*example_2(), 1e5))
     report(f"{name}: share of the time in transforms", share, least=0.35)
     _, *start = example_2()
     for name, *problem in (

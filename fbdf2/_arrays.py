@@ -39,7 +39,7 @@ def aligned_zeros(size: int, dtype: DTypeLike = np.float64) -> Reals:
 
 
 def _zeros(size: int) -> NDArray[np.uint8]:
-    """Many bytes get pages of their own, which cost nothing until written or after their release."""
+    """Large arrays get their own pages, which cost nothing before their use or after it."""
     if size > _HUGE_PAGE and sys.platform == "linux":
         with suppress(OSError, OverflowError):  # NumPy has the better message
             pages = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)

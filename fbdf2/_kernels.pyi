@@ -29,8 +29,14 @@ class Team:
     def __new__(cls, threads: int) -> Team: ...
     @property
     def threads(self) -> int: ...
-    def call(self, jobs: Sequence[Callable[[], object]]) -> None:
-        """Share out the jobs. If any of them raise, one error is raised when all have ended."""
+    def call(
+        self, jobs: Sequence[Sequence[Any]], loop: Callable[..., object] | None = None
+    ) -> None:
+        """Share out the jobs. Each lists functions to call, and tuples of arguments for `loop`.
+
+        The functions should be compiled, since a thread's first Python frame takes long to set up.
+        An error ends its job, and is raised when all jobs have ended.
+        """
 
     def combine(
         self, weights: Sequence[float], arrays: Sequence[_Reals], out: _Reals, constant: float = 0
@@ -85,6 +91,9 @@ class Team:
         scales: Sequence[tuple[float, float]] | None = None,
     ) -> list[float]:
         """With `scales`, the arrays are single increments with these units and offsets."""
+
+def copy_from(field: _Reals, team: Team, begin: int, piece: _Reals) -> None: ...
+def copy_to(field: _Reals, team: Team, begin: int, piece: _Reals) -> None: ...
 
 @final
 class Arrangement:
@@ -310,8 +319,8 @@ class Reordering:
 class Mirror:
     """Between the transforms of rows of n reals read as complex, and their half spectra."""
 
-    def __new__(cls, n: int, packed: _Reals) -> Mirror: ...
-    def apply(self, forward: bool, half: _Reals | None = None) -> None: ...
+    def __new__(cls, n: int, values: _Reals) -> Mirror: ...
+    def apply(self, forward: bool) -> None: ...
 
 @final
 class Strip:

@@ -16,7 +16,7 @@ from fbdf2.space.grid import Grid, layout
 from fbdf2.space.memory import require_memory
 
 # Arrays of a field's size besides the modes: levels, symbols, transforms and the solvers' own.
-_WORK_FIELDS = 30
+_WORK_FIELDS = 24
 PRECISIONS = ("double", "single")
 
 
@@ -92,6 +92,12 @@ class Setup:
             t_over_tau = 1e2 if self.steps._rtol else 1e3
             modes = slow_nodes + math.ceil(math.log(dead * t_over_tau) / spacing)
         work = _WORK_FIELDS + self.model._extra_fields(len(self.grid.shape))
+        if (
+            self.history_tol >= LEAST_TOL
+        ):  # then the modes are single, unless the start is symmetric
+            modes = math.ceil(modes / 2)
+        if self.precision == "single":
+            work = 2 * work // 3
         parts = {"history modes": modes, "work arrays": work, "snapshots": snapshots}
         require_memory(self.grid, parts)
 

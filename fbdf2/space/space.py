@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from fbdf2._arrays import Array, Reals, aligned_zeros
-from fbdf2._kernels import Pool, Symbol, Team
+from fbdf2._kernels import Pool, Symbol, Team, copy_from, copy_to
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.tables import Tables
-from fbdf2.space.transform import Transform, copy_from, copy_to, parseval_weights
+from fbdf2.space.transform import Transform, parseval_weights
 from fbdf2.space.transforms.backends import transform_for
 
 _Reduction: TypeAlias = Callable[[Sequence[float]], Sequence[float]]

@@ -16,7 +16,7 @@ from fbdf2.space.tables import Tables
 _TAIL_START = 0.8  # as a share of the largest wavenumber along an axis
 
 Call: TypeAlias = Callable[[], object]
-Stage: TypeAlias = tuple[Call, Call]  # there and back
+Stage: TypeAlias = tuple[Call | None, Call | None]  # there and back
 # A loop that fills or reads the piece of a field that begins at some point, with a team's help.
 Piecewise: TypeAlias = Callable[[Team, int, Reals], None]
 Entries: TypeAlias = Block | Tables  # of the spectrum
@@ -57,15 +57,7 @@ class Transform:
 
 def calls_of(stages: Sequence[Stage]) -> tuple[list[Call], list[Call]]:
     """Those that go there, and those that go back."""
-    return [there for there, _ in stages], [back for _, back in reversed(stages)]
-
-
-def copy_from(field: Reals, team: Team, begin: int, piece: Reals) -> None:
-    team.combine([1], [field[begin : begin + piece.size]], piece)
-
-
-def copy_to(field: Reals, team: Team, begin: int, piece: Reals) -> None:
-    team.combine([1], [piece], field[begin : begin + piece.size])
+    return [there for there, _ in stages if there], [back for _, back in stages[::-1] if back]
 
 
 def spectrum_shape(grid: Grid) -> tuple[int, ...]:

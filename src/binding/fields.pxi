@@ -4,12 +4,22 @@ cimport fields_cpp
 cimport team_cpp
 
 
-cdef void call_part(void* jobs, size_t part) noexcept nogil:
+cdef void run_job(void* work, size_t part) noexcept nogil:
     with gil:
+        jobs, loop, errors = <tuple>work
         try:
-            (<list>jobs)[part]()
+            for call in jobs[part]:
+                loop(*call) if type(call) is tuple else call()
         except BaseException as error:  # Ctrl-C too
-            (<list>jobs).append(error)
+            errors.append(error)
+
+
+def copy_from(field, Team team not None, size_t begin, piece):
+    team.combine([1], [field[begin : begin + len(piece)]], piece)
+
+
+def copy_to(field, Team team not None, size_t begin, piece):
+    team.combine([1], [piece], field[begin : begin + len(piece)])
 
 
 @final
@@ -28,13 +38,14 @@ cdef class Team:
     def threads(self):
         return self.team.threads()
 
-    def call(self, jobs):
-        cdef list calls = list(jobs)
-        cdef Py_ssize_t parts = len(calls)
+    def call(self, jobs, loop=None):
+        cdef list errors = []
+        cdef tuple work = (jobs, loop, errors)
+        cdef size_t parts = len(jobs)
         with nogil:
-            self.team.run(parts, call_part, <void*>calls)
-        if len(calls) > parts:
-            raise calls.pop()
+            self.team.run(parts, run_job, <void*>work)
+        if errors:
+            raise errors.pop()
 
     def combine(self, weights, arrays, out, double constant=0):
         cdef _Arrays a = arrays_of()

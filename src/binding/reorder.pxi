@@ -44,27 +44,23 @@ cdef class Reordering:
 cdef class Mirror:
     cdef reorder_cpp.Mirror* mirror
     cdef _Arrays pinned
-    cdef void* packed
+    cdef void* values
+    cdef size_t rows
 
-    def __cinit__(self, size_t n, packed):
+    def __cinit__(self, size_t n, values):
         a = self.pinned = arrays_of()
-        self.packed = a.either(packed, True)
+        self.values = a.either(values, True)
         self.mirror = new reorder_cpp.Mirror(n, a.single())
+        self.rows = <size_t>a.size // self.mirror.row_size()
+        if self.rows * self.mirror.row_size() != <size_t>a.size:
+            raise ValueError("expected whole rows")
 
     def __dealloc__(self):
         del self.mirror
 
-    def apply(self, bint forward, half=None):
-        cdef _Arrays a = self.pinned
-        cdef void* other = self.packed
-        if half is not None:
-            a = arrays_of(-1, a.itemsize)
-            other = a.either(half, True)
-        cdef size_t rows = <size_t>a.size // self.mirror.row_size()
-        if rows * self.mirror.row_size() != <size_t>a.size or a.size > self.pinned.size:
-            raise ValueError("expected whole rows, and no more of them than are packed")
+    def apply(self, bint forward):
         with nogil:
-            self.mirror.apply(self.packed if forward else other, other if forward else self.packed, rows, forward)
+            self.mirror.apply(self.values, self.rows, forward)
 
 
 @final

@@ -26,7 +26,7 @@ cdef extern from "transforms/rows.hpp" namespace "fbdf2" nogil:
     cdef cppclass Mirror:
         Mirror(size_t n, bool single) except +
         size_t row_size()
-        void apply(const void* source, void* target, size_t rows, bool forward)
+        void apply(void* values, size_t rows, bool forward)
 
     cdef struct Strip:
         void* values

@@ -33,7 +33,7 @@ FBDF2_INLINE void swap_parts(Singles& z) {
 // For 0 < k ≤ n/4, with a = z[k] and b = conj(z[n/2 − k]), a ← b + p·(a − b) and b ← a − p·(a − b).
 // The factors p are given as (Re, Re) and then as (−Im, Im), and `sign` conjugates them.
 template <class Real>
-FBDF2_INLINE void blend(const Real* z, Real* out, size_t n, const Real* factors, Real sign) {
+FBDF2_INLINE void blend(Real* z, size_t n, const Real* factors, Real sign) {
   const size_t end = n / 4 * 2 + 2;
   const Real *p_real = factors, *p_imag = factors + end;
   size_t i = 2;
@@ -52,8 +52,8 @@ FBDF2_INLINE void blend(const Real* z, Real* out, size_t n, const Real* factors,
     move += *reinterpret_cast<const Vector*>(p_imag + i) * sign * d;
     a -= move;
     reflect(a);
-    *reinterpret_cast<Vector*>(out + i) = b + move;
-    *reinterpret_cast<Vector*>(out + other) = a;
+    *reinterpret_cast<Vector*>(z + i) = b + move;
+    *reinterpret_cast<Vector*>(z + other) = a;
   }
 #endif
   for (; i < end; i += 2) {
@@ -61,23 +61,22 @@ FBDF2_INLINE void blend(const Real* z, Real* out, size_t n, const Real* factors,
     const Real real = p_real[i], imag = sign * p_imag[i + 1];
     const Real move_real = real * (a_real - b_real) - imag * (a_imag - b_imag);
     const Real move_imag = real * (a_imag - b_imag) + imag * (a_real - b_real);
-    out[i] = b_real + move_real, out[i + 1] = b_imag + move_imag;
-    out[n - i] = a_real - move_real, out[n - i + 1] = move_imag - a_imag;
+    z[i] = b_real + move_real, z[i + 1] = b_imag + move_imag;
+    z[n - i] = a_real - move_real, z[n - i + 1] = move_imag - a_imag;
   }
 }
 
 template <class Real>
-FBDF2_INLINE void mirror_rows(const Real* z, Real* out, size_t n, size_t rows, const Real* factors,
-                              bool forward) {
-  for (; rows > 0; --rows, z += n + 2, out += n + 2) {
+FBDF2_INLINE void mirror_rows(Real* z, size_t n, size_t rows, const Real* factors, bool forward) {
+  for (; rows > 0; --rows, z += n + 2) {
     // The first number holds the sums of the even and of the odd points.
     const Real first = z[0], second = z[forward ? 1 : n];
     if (forward) {
-      out[0] = first + second, out[n] = first - second, out[1] = out[n + 1] = 0;
+      z[0] = first + second, z[n] = first - second, z[1] = z[n + 1] = 0;
     } else {
-      out[0] = (first + second) / 2, out[1] = (first - second) / 2;
+      z[0] = (first + second) / 2, z[1] = (first - second) / 2;
     }
-    blend<Real>(z, out, n, factors, forward ? 1 : -1);
+    blend<Real>(z, n, factors, forward ? 1 : -1);
   }
 }
 
@@ -127,12 +126,12 @@ Mirror::Mirror(size_t n, bool single) : n_(n), single_(single) {
   if (single) singles_.assign(doubles_.begin(), doubles_.end());
 }
 
-void Mirror::apply(const void* from, void* to, size_t rows, bool forward) const {
+void Mirror::apply(void* values, size_t rows, bool forward) const {
   const void* factors = single_ ? static_cast<const void*>(singles_.data()) : doubles_.data();
   in_precision(single_, [&](auto zero) {
     using Real = decltype(zero);
-    simd<mirror_rows<Real>>(static_cast<const Real*>(from), static_cast<Real*>(to), n_, rows,
-                            static_cast<const Real*>(factors), forward);
+    simd<mirror_rows<Real>>(static_cast<Real*>(values), n_, rows, static_cast<const Real*>(factors),
+                            forward);
   });
 }
 

@@ -15,8 +15,8 @@ class Mirror {
   Mirror(size_t n, bool single);
   size_t row_size() const { return n_ + 2; }
 
-  // `to` may be `from`. On the way back, like FFTW's c2r, it ignores what no real row can hold.
-  void apply(const void* from, void* to, size_t rows, bool forward) const;
+  // On the way back, like FFTW's c2r, it ignores what no real row can hold.
+  void apply(void* values, size_t rows, bool forward) const;
 
  private:
   size_t n_;

@@ -227,7 +227,7 @@ def test_no_wrong_count_or_state_reaches_compiled_code(team):
         lambda: _kernels.Strip(a, 2, 1, 3),
         lambda: _kernels.Strip(a, 2, 0, 2, np.ones(7), 2),
         lambda: _kernels.Mirror(7, a),
-        lambda: _kernels.Mirror(4, a).apply(True),
+        lambda: _kernels.Mirror(4, a),
         lambda: team.combine([1, 2], [a], a),
         lambda: team.combine([1], [a], np.frombuffer(bytes(64))),
         lambda: history.read(2, a),
@@ -263,5 +263,5 @@ def test_mixing_weights_make_the_residual_least(count):
 def test_an_error_in_a_job_is_raised_when_all_jobs_have_ended(team):
     done = []
     with pytest.raises(ZeroDivisionError):
-        team.call([lambda: 1 / 0, *(partial(done.append, i) for i in range(5))])
+        team.call([[lambda: 1 / 0, (9,)], *([(i,)] for i in range(5))], done.append)
     assert sorted(done) == list(range(5))

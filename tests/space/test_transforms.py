@@ -6,10 +6,10 @@ import pytest
 import scipy.fft
 
 import fbdf2
-from fbdf2._kernels import Team
+from fbdf2._kernels import Team, copy_from, copy_to
 from fbdf2.space.bases import BOUNDARIES
 from fbdf2.space.grid import layout
-from fbdf2.space.transform import copy_from, copy_to, parseval_weights
+from fbdf2.space.transform import parseval_weights
 from fbdf2.space.transforms.backends import transform_for
 
 SMALL = [(1,), (2,), (7,), (12,), (1, 4), (6, 1), (5, 7), (6, 10), (7, 8), (3, 4, 5), (4, 5, 6)]

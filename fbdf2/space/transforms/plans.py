@@ -5,10 +5,11 @@ last bits of results. Estimated plans are as fast when they are complex and eith
 contiguous, so every transform is built from such plans. Each has at most one loop axis.
 """
 
+import math
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -19,8 +20,8 @@ from fbdf2._arrays import Reals, aligned_zeros, as_complex
 from fbdf2._kernels import Mirror, Strip
 from fbdf2.space.transform import Stage
 
-_SHORT = 128  # longer columns are slow unless they are made contiguous
-CACHE_BYTES = 2**20  # about what a core has to itself. A strip or a slab takes a quarter
+_IN_PLACE = {*range(17), 32, 64, 128}  # columns of other lengths are slow unless they are made rows
+BLOCK_BYTES = 2**18  # of a strip or a slab. A few of them must fit in a core's own cache
 
 _planner = threading.Lock()
 if hasattr(os, "register_at_fork"):
@@ -42,7 +43,7 @@ def along_rows(values: Reals, half: Reals, n: int) -> list[Stage]:
 
 
 def columns_of(matrix: Reals, n: int) -> Stage:
-    """The transform, in place, of all the short columns of a complex matrix with n rows."""
+    """The transform, in place, of all the columns of a complex matrix with n rows."""
     columns = as_complex(matrix).reshape(n, -1)
     return _plan(columns, columns, 0)
 
@@ -50,36 +51,37 @@ def columns_of(matrix: Reals, n: int) -> Stage:
 class Columns:
     """Transforms the columns of complex matrices in place, in strips that fit in the cache.
 
-    It owns the buffers in which long columns become rows, so its stages must not run at once.
+    It owns the buffers in which columns become rows, so its stages must not run at once.
     """
 
-    def __init__(self, n: int, columns: int, dtype: np.dtype[np.floating]) -> None:
-        width = max(CACHE_BYTES // 4 // (2 * dtype.itemsize * n), 8)
-        self.strips = even_cut(columns, width)
+    def __init__(
+        self, n: int, columns: int, dtype: np.dtype[np.floating], threads: int = 1
+    ) -> None:
+        self.strips = even_cut(columns, max(BLOCK_BYTES // (2 * dtype.itemsize * n), 8), threads)
         self._n, self._buffers = n, []
-        if n > _SHORT:
+        if n not in _IN_PLACE:
             # Rows of a power of two would compete for cache sets.
             self._stride, width = (n + 7) // 8 * 8 + 8, self.strips[0].stop
             self._buffers = [aligned_zeros(2 * width * self._stride, dtype) for _ in range(2)]
             a, b = (as_complex(buffer).reshape(width, -1)[:, :n] for buffer in self._buffers)
             self._plan = _plan(a, b, 1)
 
-    def stage(self, matrix: Reals, strip: slice) -> list[Stage]:
+    def stages(self, matrix: Reals, strips: Sequence[slice]) -> list[Stage]:
+        return [stage for strip in strips for stage in self._of_strip(matrix, strip)]
+
+    def _of_strip(self, matrix: Reals, strip: slice) -> list[Stage]:
         columns = matrix, self._n, strip.start, strip.stop
         if not self._buffers:
             part = as_complex(matrix).reshape(self._n, -1)[:, strip]
             fetch = Strip(*columns).fetch
-            return [(fetch, _nothing), _plan(part, part, 0), (_nothing, fetch)]
+            return [(fetch, None), _plan(part, part, 0), (None, fetch)]
         a, b = (Strip(*columns, buffer, self._stride) for buffer in self._buffers)
         return [(a.fetch, a.store), self._plan, (b.store, b.fetch)]
 
 
-def _nothing() -> None: ...
-
-
-def even_cut(size: int, most: int) -> list[slice]:
-    """The fewest pieces of at most this length. All are equally long, but for a shorter last."""
-    length = -(-size // -(-size // most))
+def even_cut(size: int, most: int, threads: int = 1) -> list[slice]:
+    """Few pieces of at most this length, for so many threads. All are equal, but for the last."""
+    length = math.ceil(size / (threads * math.ceil(size / most / threads)))
     return [slice(begin, min(begin + length, size)) for begin in range(0, size, length)]
 
 

@@ -4,18 +4,19 @@ Threads share out blocks of single-threaded plans, because FFTW's own threads ha
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from fbdf2._arrays import Precision, Reals, aligned_zeros
-from fbdf2._kernels import Reordering, Team
+from fbdf2._arrays import Precision, aligned_zeros
+from fbdf2._kernels import Reordering, Team, copy_from, copy_to
 from fbdf2.space.bases import Basis
 from fbdf2.space.ranks import Block
-from fbdf2.space.transform import Call, Piecewise, Transform, calls_of, copy_from, copy_to
+from fbdf2.space.transform import Piecewise, Transform, calls_of
 from fbdf2.space.transforms.plans import (
-    CACHE_BYTES,
+    BLOCK_BYTES,
     Columns,
     along_rows,
     columns_of,
@@ -23,10 +24,12 @@ from fbdf2.space.transforms.plans import (
     without_wisdom,
 )
 
+_Job: TypeAlias = list[Any]  # for `Team.call`
+
 
 def serial_transform(bases: Sequence[Basis], team: Team, dtype: Precision) -> Transform:
     shape = tuple(basis.n for basis in bases)
-    is_small = len(shape) == 1 or 8 * math.prod(shape) < CACHE_BYTES
+    is_small = len(shape) == 1 or 8 * math.prod(shape) <= BLOCK_BYTES
     with without_wisdom():
         fourier = (FourierTransform if is_small else BlockedTransform)(bases, team, dtype)
     return WalledTransform(bases, fourier) if any(b.reflection for b in bases) else fourier
@@ -62,41 +65,21 @@ class BlockedTransform(FourierTransform):
     """The same in two passes over memory: by slabs of axis 0, and by strips along that axis."""
 
     def _plan(self) -> None:
-        (n, *others), dtype = self._shape, self.field.dtype
-        slabs = even_cut(n, max(CACHE_BYTES // 4 // (dtype.itemsize * math.prod(others)), 1))
+        (n, *others), dtype, threads = self._shape, self.field.dtype, self.team.threads
+        slabs = even_cut(n, max(BLOCK_BYTES // (dtype.itemsize * math.prod(others)), 1), threads)
         # More jobs than threads leave less to wait for when one thread is held up.
-        jobs = 2 * self.team.threads if self.team.threads > 1 else 1
-        self._slabs = [
-            _Slabs(self._shape, self.spectrum, slabs[own]) for own in _shares(len(slabs), jobs)
-        ]
-        columns = partial(Columns, n, self.spectrum.size // (2 * n), dtype)
-        strips, calls = columns().strips, []
-        for own in _shares(len(strips), jobs):
-            job = columns()
-            calls.append([job.stage(self.spectrum, strip) for strip in strips[own]])
-        self._forward, self._backward = (
-            [
-                partial(_run, [call for stages in job for call in calls_of(stages)[way]])
-                for job in calls
-            ]
-            for way in (0, 1)
+        jobs = 2 * threads if threads > 1 else 1
+        self._slabs = _transposed(self._of_slabs(slabs[own]) for own in _shares(len(slabs), jobs))
+        columns = partial(Columns, n, self.spectrum.size // (2 * n), dtype, threads)
+        strips = columns().strips
+        self._strips = _transposed(
+            calls_of(columns().stages(self.spectrum, strips[own]))
+            for own in _shares(len(strips), jobs)
         )
 
-    def forward(self, fill: Piecewise | None = None) -> None:
-        fill = fill or partial(copy_from, self.field)
-        self.team.call([partial(slabs.forward, fill) for slabs in self._slabs])
-        self.team.call(self._forward)
-
-    def backward(self, take: Piecewise | None = None) -> None:
-        take = take or partial(copy_to, self.field)
-        self.team.call(self._backward)
-        self.team.call([partial(slabs.backward, take) for slabs in self._slabs])
-
-
-class _Slabs:
-    """Owns the buffers in which one job transforms its slabs along all axes but the first."""
-
-    def __init__(self, shape: Sequence[int], spectrum: Reals, slabs: Sequence[slice]) -> None:
+    def _of_slabs(self, slabs: Sequence[slice]) -> tuple[_Job, _Job]:
+        """A job that transforms these along all axes but the first, in buffers of its own."""
+        shape, spectrum, alone = self._shape, self.spectrum, Team(1)
         rows, dtype = slabs[0].stop - slabs[0].start, spectrum.dtype
         points, entries = math.prod(shape[1:]), spectrum.size // shape[0]
         values, waves = aligned_zeros(rows * points, dtype), aligned_zeros(rows * entries, dtype)
@@ -104,42 +87,33 @@ class _Slabs:
         if len(shape) == 3:
             columns = Columns(shape[1], shape[2] // 2 + 1, dtype)
             for plane in np.split(waves, rows):
-                for strip in columns.strips:
-                    stages += columns.stage(plane, strip)
-        self._forward, self._backward = calls_of(stages)
-        self._alone = Team(1)
-        self._pieces = [
-            (
-                slab.start * points,
-                values[: (slab.stop - slab.start) * points],
-                waves[: (slab.stop - slab.start) * entries],
-                spectrum[slab.start * entries : slab.stop * entries],
-            )
-            for slab in slabs
-        ]
+                stages += columns.stages(plane, columns.strips)
+        there, back = calls_of(stages)
+        forward: _Job = []
+        backward: _Job = []
+        for slab in slabs:
+            piece = alone, slab.start * points, values[: (slab.stop - slab.start) * points]
+            place = spectrum[slab.start * entries : slab.stop * entries]
+            forward += [piece, *there, partial(copy_from, waves, alone, 0, place)]
+            backward += [partial(copy_to, waves, alone, 0, place), *back, piece]
+        return forward, backward
 
-    def forward(self, fill: Piecewise) -> None:
-        for begin, values, waves, place in self._pieces:
-            fill(self._alone, begin, values)
-            for call in self._forward:
-                call()
-            self._alone.combine([1], [waves], place)
+    def forward(self, fill: Piecewise | None = None) -> None:
+        self.team.call(self._slabs[0], fill or partial(copy_from, self.field))
+        self.team.call(self._strips[0])
 
-    def backward(self, take: Piecewise) -> None:
-        for begin, values, waves, place in self._pieces:
-            self._alone.combine([1], [place], waves)
-            for call in self._backward:
-                call()
-            take(self._alone, begin, values)
+    def backward(self, take: Piecewise | None = None) -> None:
+        self.team.call(self._strips[1])
+        self.team.call(self._slabs[1], take or partial(copy_to, self.field))
 
 
 def _shares(count: int, jobs: int) -> list[slice]:
-    return even_cut(count, -(-count // jobs))
+    return even_cut(count, math.ceil(count / jobs))
 
 
-def _run(calls: Sequence[Call]) -> None:
-    for call in calls:
-        call()
+def _transposed(jobs: Iterable[tuple[_Job, _Job]]) -> list[Sequence[_Job]]:
+    """All jobs that go there, and all that go back."""
+    return list(zip(*jobs, strict=True))
 
 
 class WalledTransform(Transform):
