@@ -19,6 +19,7 @@ SECTIONS = {
         release.clang,
         speed.scaling,
         speed.variants,
+        speed.bandwidth,
         speed.importing,
         footprint.memory,
         footprint.mpi,

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tarfile
 import venv
+import warnings
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -77,7 +78,8 @@ def _converged(name):
     shape, t_end = workloads.WORKLOADS[name]
     steps = fbdf2.Adaptive(1e-8 if np.prod(shape) < 10**5 else 1e-6)
     problem = workloads.example_2_on(shape)
-    return fbdf2.solve(*problem, t_end, steps=steps, method="fbdf5", threads=2).phi[-1]
+    with warnings.catch_warnings(action="ignore", category=fbdf2.ResolutionWarning):
+        return fbdf2.solve(*problem, t_end, steps=steps, method="fbdf5", threads=2).phi[-1]
 
 
 def _compare(name, runs, old, converged, least):
