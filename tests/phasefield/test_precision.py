@@ -146,6 +146,16 @@ def test_single_runs_agree_with_double_ones(model, shape, boundary, method):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("alpha", "t_end"), [(1, 15), (1, 40), (0.5, 1e12)])
+def test_a_field_that_dies_out_keeps_no_noise_of_its_past(alpha, t_end):
+    model = fbdf2.AllenCahn(alpha, 1, 0.1, potential=fbdf2.Polynomial([0, 0, 0.5]))
+    box = Box(grid := fbdf2.Grid((16, 16)))
+    solution = fbdf2.solve(model, grid, grid.random(1, seed=1), t_end, **SINGLE)
+    energy = abs(box.spectra(solution.phi)[-1]) ** 2 @ (1 + 0.01 * box.k2) / 2
+    assert solution.log.energy[-1] == pytest.approx(energy, rel=3e-6, abs=0) and energy < 1e-10
+
+
+@pytest.mark.slow
 def test_single_precision_meets_an_exact_solution_with_a_source():
     def exact(t, x):
         return t**2 * (1 + np.cos(x))

@@ -36,7 +36,8 @@ class SingleField(Field):
     """Its spectrum gains each ŵ in double precision, and its values gain the single increment.
 
     So the two drift apart, by the root mean square `mismatch`. A step that is solved in double
-    precision takes its values from the spectrum, and so ends the mismatch.
+    precision takes its values from the spectrum, and so ends the mismatch. So does any level
+    whose pattern the mismatch would blur.
     """
 
     levels: IncrementLevels
@@ -71,9 +72,13 @@ class SingleField(Field):
             self._take_survey(level, sums)
             level.rounding = SINGLE_ROUNDING * level.change / math.sqrt(space.volume)
             level.mismatch = math.hypot(self.mismatch, level.rounding)
-            return
+            if ROUNDING_SHARE * level.mismatch <= SINGLE_ROUNDING * level.deviation:
+                return
+            space.give_back(level.increment.values)
+            space.field_of(self.spectrum, level.difference, out=level.values)
+            level.extremes = space.extremes(level.values)
         super().complete(level)
-        level.rounding = self.mismatch
+        level.rounding, level.mismatch = self.mismatch, 0.0
         # Without its mean, the increment keeps even a pattern that is far smaller than that.
         unit = max(level.change / math.sqrt(space.volume), self.tolerance.state["pattern"])
         level.increment = Increment(space.take_single(), unit, offset := level.mean - self.mean)
