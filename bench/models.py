@@ -18,7 +18,7 @@ def started(name, *settings):
     file.apply(settings)
     case = Case(file)
     model, steps = case.setup.model, case.setup.steps
-    return fbdf2.Simulation(model, case.grid, case.initial_field(), steps=steps), case.t_end
+    return fbdf2.Simulation(model, case.grid, case.initial_fields()[0], steps=steps), case.t_end
 
 
 def models():

@@ -42,7 +42,7 @@ _ONE_ARGUMENT = (
     "log log2 log10 log1p sqrt cbrt square abs sign floor ceil round sinc"
 )
 _TWO_ARGUMENTS = "arctan2 hypot minimum maximum mod power heaviside"
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{name: (getattr(np, name), 1) for name in _ONE_ARGUMENT.split()},
     **{name: (getattr(np, name), 2) for name in _TWO_ARGUMENTS.split()},
     **{name: (_special(name), 1) for name in ("erf", "erfc", "gamma")},
@@ -50,10 +50,10 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "where": (np.where, 3),
     "clip": (np.clip, 3),
 }
-_FUNCTIONS |= {name.replace("arc", "a"): entry for name, entry in _FUNCTIONS.items()}
-_FUNCTIONS |= {"min": (np.minimum, 2), "max": (np.maximum, 2), "ln": (np.log, 1)}
-_CONSTANTS = {"pi": math.pi, "e": math.e}
-_GREEK = {"π": "pi", "α": "alpha", "κ": "kappa", "ε": "epsilon", "φ": "phi"}
+FUNCTIONS |= {name.replace("arc", "a"): entry for name, entry in FUNCTIONS.items()}
+FUNCTIONS |= {"min": (np.minimum, 2), "max": (np.maximum, 2), "ln": (np.log, 1)}
+CONSTANTS = {"pi": math.pi, "e": math.e}
+GREEK = {"π": "pi", "α": "alpha", "κ": "kappa", "ε": "epsilon", "φ": "phi"}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -70,7 +70,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
 }
 
-_RANDOM = ("rand", "randn", "random", "uniform", "noise")
+RANDOM = ("rand", "randn", "random", "uniform", "noise")
 _USE_NOISE = (
     "formulas have no random numbers. For values between -0.1 and 0.1, write noise = 0.1 in "
     "[initial], which adds them to the formula"
@@ -79,10 +79,41 @@ _USE_NOISE = (
 _Term = Callable[[Mapping[str, Any]], Any]
 
 
+def parse(text: str) -> ast.expr:
+    """The syntax tree of a formula, in any of the notations that people paste."""
+    if len(text) > LONGEST:
+        raise ValueError(f"a formula may have {LONGEST} characters, but this has {len(text)}")
+    source = " ".join(plain(text).replace("^", "**").split())
+    source = re.sub(r"\.(?=[*/])", "", source)  # MATLAB's .* ./ and .^
+    source = re.sub(r"\b(np|numpy|math)\.(random\.)?(?=[a-z])", "", source)
+    source = re.sub(r"(?<![\w.])([\d.]+)d([+-]?\d)", r"\1e\2", source)  # Fortran's 1.0d-3
+    try:
+        with warnings.catch_warnings(action="error"):
+            return ast.parse(source.replace("#", "?"), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise too_deep() from None
+        raise BadSyntax(
+            f"{_checks.show(text)} is not a number or a formula; check its brackets, and "
+            "write every product with *"
+        ) from None
+
+
+class BadSyntax(ValueError):
+    pass
+
+
+def too_deep() -> ValueError:
+    return ValueError(f"the formula is nested too deeply: the limit is a depth of {DEEPEST}")
+
+
 class Expression:
     """A formula in text as a function of `variables`. It may name the numbers in `parameters`.
 
-    It is evaluated in floating point throughout, so that no power takes long.
+    It is evaluated in floating point throughout, so that no power takes long. Names may have any
+    case, but a parameter that is spelt exactly as given comes first.
     """
 
     def __init__(
@@ -92,27 +123,13 @@ class Expression:
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         self.text, self.variables = text, tuple(variables)
-        self._constants = {**(parameters or {}), **_CONSTANTS}
+        self._constants = dict(parameters or {})
+        self._constants |= {k: v for k, v in CONSTANTS.items() if k not in self._constants}
         self._used: dict[str, float] = {}
-        if len(text) > LONGEST:
-            raise ValueError(f"a formula may have {LONGEST} characters, but this has {len(text)}")
-        source = " ".join(plain(text).lower().replace("^", "**").split())
-        source = re.sub(r"\.(?=[*/])", "", source)  # MATLAB's .* ./ and .^
-        source = re.sub(r"\b(np|numpy|math)\.(random\.)?(?=[a-z])", "", source)
-        source = re.sub(r"(?<![\w.])([\d.]+)d([+-]?\d)", r"\1e\2", source)  # Fortran's 1.0d-3
-        try:
-            with warnings.catch_warnings(action="error"):
-                tree = ast.parse(source.replace("#", "?"), mode="eval")
-        except (RecursionError, MemoryError):
-            raise self._too_deep() from None
-        except (SyntaxError, ValueError) as error:
-            if "too many nested" in str(error):
-                raise self._too_deep() from None
-            raise ValueError(
-                f"{_checks.show(text)} is not a number or a formula; check its brackets, and "
-                "write every product with *"
-            ) from None
-        self._term = self._compile(tree.body, 1)
+        self._term = self._compile(parse(re.sub(r"\w+", self._spelling, text)), 1)
+
+    def _spelling(self, word: re.Match[str]) -> str:
+        return word[0] if word[0] in self._constants else word[0].lower()
 
     def __call__(self, *values: Any) -> Any:
         with np.errstate(all="ignore"):  # callers look for values that are not finite
@@ -130,19 +147,16 @@ class Expression:
     def __reduce__(self) -> tuple[Any, ...]:
         return Expression, (self.text, self.variables, self._used)
 
-    def _too_deep(self) -> ValueError:
-        return ValueError(f"the formula is nested too deeply: the limit is a depth of {DEEPEST}")
-
     def _compile(self, node: ast.expr, depth: int) -> _Term:
         if depth > DEEPEST:
-            raise self._too_deep()
+            raise too_deep()
         function: Callable[..., Any]
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 number = float(value) if value < 1e308 else math.inf
                 return lambda _: number
             case ast.Name(id=name):
-                return self._named(_GREEK.get(name, name))
+                return self._named(name if name in self._constants else GREEK.get(name, name))
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return self._chain(node, depth)
             case ast.Compare(left, [op], [right]) if type(op) in _OPERATORS:
@@ -175,7 +189,7 @@ class Expression:
         if name in self._constants:
             self._used[name] = number = float(self._constants[name])
             return lambda _: number
-        if name in _RANDOM:
+        if name in RANDOM:
             raise ValueError(_USE_NOISE)
         known = ", ".join([*self.variables, *self._constants])
         raise ValueError(f"unknown name {_checks.show(name)}; this formula may use {known}")
@@ -198,13 +212,13 @@ class Expression:
 
 
 def _function(name: str, arguments: int) -> Callable[..., Any]:
-    if name in _RANDOM:
+    if name in RANDOM:
         raise ValueError(_USE_NOISE)
-    if name not in _FUNCTIONS:
-        nearest = difflib.get_close_matches(name, _FUNCTIONS, n=1)
+    if name not in FUNCTIONS:
+        nearest = difflib.get_close_matches(name, FUNCTIONS, n=1)
         hint = f"; did you mean {nearest[0]}?" if nearest else ""
         raise ValueError(f"unknown function {_checks.show(name)}{hint}")
-    function, expected = _FUNCTIONS[name]
+    function, expected = FUNCTIONS[name]
     if arguments != expected:
         raise ValueError(f"{name} takes {expected} argument{'s' * (expected > 1)}, got {arguments}")
     return function

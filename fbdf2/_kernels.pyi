@@ -350,26 +350,30 @@ def film_flux(team: Team, slope_selection: bool, components: Sequence[_Array]) -
 def film_density(team: Team, slope_selection: bool, components: Sequence[_Array]) -> float: ...
 def weigh(team: Team, weight: _Array, components: Sequence[_Array]) -> float: ...
 def add_product(team: Team, symbol: _Array, values: _Array, out: _Array) -> None: ...
-def approximate(
+def sum_products(
+    team: Team, products: Sequence[tuple[float, _Array | Symbol, _Array, bool]], out: _Array
+) -> None:
+    """Each product is a weight, a symbol, a spectrum, and whether it has the factor i too."""
+
+def record_residual(
     team: Team,
-    B0: float,
-    first: _Array,
-    second: _Array,
-    typical: tuple[float, float],
-    least: tuple[float, float],
-    out: _Array,
-) -> float: ...
-def mixing_weights(products: Sequence[Sequence[float]]) -> list[float]: ...
-def relax(
-    team: Team,
-    B0: float,
-    history_term: _Array,
-    old: _Array,
-    approximation: _Array,
-    weights: _Array,
+    weights: _Array | Symbol,
     x: _Array,
-    last_x: _Array,
-    drift: _Array,
+    old: _Array,
     residual: _Array,
+    w: _Array,
     earlier: Sequence[_Array],
 ) -> list[float]: ...
+def mixing_weights(products: Sequence[Sequence[float]]) -> list[float]: ...
+
+@final
+class Program:
+    """Reads the arrays and the numbers that it was made with, as they are when it is run."""
+
+    def __new__(
+        cls,
+        arrays: Sequence[_Array],
+        numbers: _Array,
+        instructions: Sequence[tuple[str, Sequence[int]]],
+    ) -> Program: ...
+    def run(self, team: Team, begin: int, piece: _Array) -> None: ...

@@ -2,6 +2,7 @@
 
 import fbdf2.theory as theory
 from fbdf2._errors import ConvergenceError, EnergyLawWarning, ResolutionWarning
+from fbdf2.equations.model import Equations
 from fbdf2.fractional.control.steps import Adaptive, RateAdaptive, graded_mesh
 from fbdf2.fractional.memory.derivative import History, caputo
 from fbdf2.fractional.memory.soe import sum_of_exponentials
@@ -29,6 +30,7 @@ __all__ = [
     "ConvergenceError",
     "DoubleWell",
     "EnergyLawWarning",
+    "Equations",
     "FloryHuggins",
     "GradientFlow",
     "Grid",

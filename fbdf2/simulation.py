@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -15,20 +15,23 @@ from numpy.typing import ArrayLike
 from fbdf2 import _checks
 from fbdf2._arrays import Array
 from fbdf2._errors import FAILURES
+from fbdf2.equations.model import Equations
 from fbdf2.fields.log import Log, Stats
 from fbdf2.fields.run import Run
 from fbdf2.fields.setup import Setup
+from fbdf2.fields.trajectory import field_index
 from fbdf2.fractional.control.steps import StepsLike, as_steps
 from fbdf2.fractional.integrator import Observer
 from fbdf2.phasefield.models import GradientFlow
 from fbdf2.solution import Solution
 from fbdf2.space.grid import Grid, layout
 
-InitialField: TypeAlias = ArrayLike | Callable[..., ArrayLike]
+_Start: TypeAlias = ArrayLike | Callable[..., ArrayLike]
+InitialField: TypeAlias = _Start | Mapping[str, _Start]
 
 
 class Simulation:
-    """A run of ∂ᵅφ = −Mμ + source that you advance yourself. The arguments are those of `solve`.
+    """A run that you advance yourself. The arguments are those of `solve`.
 
     >>> grid = fbdf2.Grid((32, 32))
     >>> model = fbdf2.AllenCahn(alpha=0.5, kappa=1, epsilon=0.2)
@@ -41,7 +44,7 @@ class Simulation:
 
     def __init__(
         self,
-        model: GradientFlow,
+        model: GradientFlow | Equations,
         grid: Grid,
         phi0: InitialField,
         *,
@@ -54,7 +57,7 @@ class Simulation:
     ) -> None:
         setup = Setup.checked(model, grid, steps, tol, history_tol, threads, method, precision)
         setup.require_memory()
-        self._run = Run(setup, setup.initial_field(phi0))
+        self._run = Run(setup, *setup.initial_fields(phi0))
 
     @classmethod
     def _of(cls, run: Run) -> Simulation:
@@ -64,8 +67,8 @@ class Simulation:
 
     def __repr__(self) -> str:
         return (
-            f"<Simulation of {type(self.model).__name__} with alpha = {self.model.alpha:g} on "
-            f"shape {self.grid.shape}, at t = {self.t:g} after {self._run.levels.steps} steps>"
+            f"<Simulation of {self.model._title()} on shape "
+            f"{self.grid.shape}, at t = {self.t:g} after {self._run.levels.steps} steps>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,12 +81,15 @@ class Simulation:
             out[:], share = saved["arrays"][name]
             return float(share)
 
-        self._run = Run(saved["setup"], saved["arrays"]["levels/0"][0])
+        newest = (
+            values for name, (values, _) in saved["arrays"].items() if name.endswith("levels/0")
+        )
+        self._run = Run(saved["setup"], *newest)
         self._run.restore(saved["state"], saved["log"], load)
 
     @property
-    def model(self) -> GradientFlow:
-        return cast(GradientFlow, self._run.setup.model)
+    def model(self) -> GradientFlow | Equations:
+        return cast(GradientFlow | Equations, self._run.setup.model)
 
     @property
     def grid(self) -> Grid:
@@ -96,8 +102,18 @@ class Simulation:
 
     @property
     def phi(self) -> Array:
-        """A copy of the field at `t`."""
-        return self._run.field().copy()
+        """A copy of the first field at `t`."""
+        return self._run.fields()[0].copy()
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the fields. `simulation[name]` is a copy of one at `t`."""
+        return self.model._fields
+
+    def __getitem__(self, name: str) -> Array:
+        return self._run.fields()[field_index(self.fields, name)].copy()
+
+    __iter__ = None  # which `__getitem__` would otherwise imply
 
     @property
     def log(self) -> Log:
@@ -124,18 +140,21 @@ class Simulation:
         try:
             self._run.advance(t_end, observers, progress)
         except FAILURES as error:
-            vars(error)["solution"] = self._solution([self.t], self.phi[np.newaxis])
+            vars(error)["solution"] = self._solution(
+                [self.t], np.array(self._run.fields())[:, np.newaxis]
+            )
             raise
 
     def _solution(self, times: list[float], fields: Array) -> Solution:
         return Solution(
             np.array(times),
-            fields,
+            fields[0],
             self.log,
             self.grid,
             self.model,
             self.stats,
             method=self._run.setup.method,
+            _later_fields=tuple(fields[1:]),
         )
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -149,7 +168,7 @@ class Simulation:
         cls,
         path: str | PathLike[str],
         *,
-        model: GradientFlow | None = None,
+        model: GradientFlow | Equations | None = None,
         threads: int | None = None,
         comm: Any = None,
     ) -> Simulation:
@@ -167,7 +186,7 @@ class Simulation:
 
 
 def solve(
-    model: GradientFlow,
+    model: GradientFlow | Equations,
     grid: Grid,
     phi0: InitialField,
     t_end: float,
@@ -182,9 +201,10 @@ def solve(
     callback: Callable[[Simulation], object] | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Solve ∂ᵅφ = −Mμ + source from φ(0) = phi0 to t_end, by default by the FBDF2 scheme.
+    """Solve a model's equation from φ(0) = phi0 to t_end, by default by the FBDF2 scheme.
 
-    phi0         an array, a number or a function f(*grid.coords)
+    phi0         an array, a number or a function f(*grid.coords). For `Equations`, a dict with one
+                 of these for each field
     steps        `Adaptive` (the default), `RateAdaptive`, an array of levels from 0 to t_end, or
                  the size of uniform steps
     method       the formula: "fbdf2", "l1", "fbdf3", "fbdf4" or "fbdf5". Or FBDF2 with a
@@ -214,14 +234,15 @@ def solve(
         model, grid, as_steps(steps, 0.0, t_end), tol, history_tol, threads, method, precision
     )
     setup.require_memory(snapshots=len(wanted) + 2)
-    run = Run(setup, setup.initial_field(phi0))
+    run = Run(setup, *setup.initial_fields(phi0))
     run.check(t_end)
     simulation, ranks = Simulation._of(run), layout(grid).ranks
     times: list[float] = []
-    fields = np.empty((len(wanted) + 2, *layout(grid).block.shape))
+    fields = np.empty((len(model._fields), len(wanted) + 2, *layout(grid).block.shape))
 
-    def save(t: float, field: Array) -> None:
-        fields[len(times)] = field
+    def save(t: float, values: Sequence[Array]) -> None:
+        for snapshots, field in zip(fields, values, strict=True):
+            snapshots[len(times)] = field
         times.append(t)
 
     def call_back() -> bool:
@@ -232,12 +253,14 @@ def solve(
         snapshots.flush()
         run.equation.space.pool.free_spares()  # which makes room for the last snapshot
         if times[-1] < run.levels.t:
-            save(run.levels.t, run.field())
-        solution = simulation._solution(times, fields[: len(times)])
+            save(run.levels.t, run.fields())
+        solution = simulation._solution(times, fields[:, : len(times)])
+        if isinstance(phi0, Mapping):
+            return replace(solution, phi0={name: f for name, f in phi0.items() if callable(f)})
         return replace(solution, phi0=phi0 if callable(phi0) else None)
 
-    save(0.0, run.field())
-    snapshots = run.snapshots(wanted, t_end, save, lambda: fields[0])
+    save(0.0, run.fields())
+    snapshots = run.snapshots(wanted, t_end, save, lambda: [*fields[:, 0]])
     try:
         run.advance(t_end, [snapshots, call_back] if callback else [snapshots], progress)
     except FAILURES as error:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -12,10 +12,10 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
+from fbdf2.fields.trajectory import Trajectory
+from fbdf2.fields.watches.resolution import tail_shares
 from fbdf2.io.on_disk import FieldsOnDisk
 from fbdf2.measures import error, power_law, structure
-from fbdf2.phasefield.resolution import tail_shares
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.memory import require_memory
 
 if TYPE_CHECKING:
@@ -27,11 +27,13 @@ class Solution(Trajectory[Array]):
     """The fields φ(tᵢ) of a run, and its log.
 
     .t      0, the times of `save_at`, and the final time
-    .phi    `phi[i]` is the field at `t[i]`
+    .phi    `phi[i]` is the field at `t[i]`. Of `Equations` it is the first, `.fields` has all
+            their names, and `solution[name]` is any of them
     .log    arrays with one entry for each time level: `t`, the step `tau`, `energy`,
             `modified_energy` (the energy plus a term for the memory), `mass` ∫ φ dx, `iterations`
             of the solver, and `certified`: in that step the modified energy rose by no more than
-            the `allowance` for rounding and tolerances plus the `work` of a source
+            the `allowance` for rounding and tolerances plus the `work` of a source.
+            `Equations` have no energy, and with several fields a column `mass_name` for each
     .stats  the work: `steps`, `rejected`, `sweeps`, `max_modes` and `newton_iterations`
     .grid, .model, .method
 
@@ -41,14 +43,14 @@ class Solution(Trajectory[Array]):
     ((2, 32), (11,))
     """
 
-    phi0: Callable[..., Any] | None = None  # the start, if it was a function, for `estimate_error`
+    phi0: Any = None  # the start, as far as it was given by functions, for `estimate_error`
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"phi0": None}  # a lambda would keep a solution from being pickled
 
     def __repr__(self) -> str:
         return (
-            f"<Solution of {type(self.model).__name__} with alpha = {self.model.alpha:g} on shape "
+            f"<Solution of {self.model._title()} on shape "
             f"{self.grid.shape}: {self.t.size} fields to t = {self.t[-1]:g}, {self.stats}>"
         )
 
@@ -86,43 +88,47 @@ class Solution(Trajectory[Array]):
 
         It is that part's root mean square over the standard deviation. Above 0.004 the grid may
         be too coarse, unless the share is only what is left of a noisy or sharp start. For a thin
-        film it is the share of the slope.
+        film it is the share of the slope, and for several fields the largest of their shares.
         """
-        return tail_shares(self.phi, self.grid, self.model._slope_selection is not None)
+        by_slope = self.model._slope_selection is not None
+        shares = [tail_shares(field, self.grid, by_slope) for field in self._all().values()]
+        return np.asarray(np.max(shares, axis=0))
 
     def estimate_error(self, *, threads: int = 1, progress: bool = False) -> error.ErrorEstimate:
         """The root mean square error of each snapshot, in `.time` and in `.space`.
 
         The run is repeated with halved steps, and again on a grid with 1.5 times the points along
         each axis. There the start and the source are evaluated anew if they are functions of the
-        coordinates alone, and are else interpolated. Print the result for advice.
+        coordinates alone, and are else interpolated. Print the result for advice. For several
+        fields, `estimate[name]` has the errors of each.
         """
         return error.estimate_error(self._in_parts(), threads=threads, progress=progress)
 
-    def structure_factor(self) -> tuple[Array, Array]:
+    def structure_factor(self, field: str | None = None) -> tuple[Array, Array]:
         """`(k, S)`, where `S[i, j]` is the mean of |φ̂|² at `t[i]` over the shell of radius `k[j]`.
 
         φ̂ are the coefficients of φ − mean(φ) in the box's orthonormal waves: exp(ikx) on a
         periodic axis, cosines between no-flux walls and sines between Dirichlet walls.
         """
-        return structure.structure_factor(self._in_parts())
+        return structure.structure_factor(self._in_parts()._of(field))
 
-    def length_scale(self) -> Array:
+    def length_scale(self, field: str | None = None) -> Array:
         """The typical wavelength 2π·Σw/Σ|k|w of each snapshot, which is NaN for a flat field.
 
         The sums are over all waves with k ≠ 0. The weight is w = |φ̂|²/|k|ᵈ⁻¹, with the φ̂ of
         `structure_factor` and d axes of more than one point. For fine shells it is 2π·∫S dk/∫kS dk.
         """
-        return structure.length_scale(self._in_parts())
+        return structure.length_scale(self._in_parts()._of(field))
 
-    def roughness(self) -> Array:
-        """The standard deviation of each snapshot."""
-        return structure.roughness(self._in_parts())
+    def roughness(self, field: str | None = None) -> Array:
+        """The standard deviation of each snapshot of a field, by default the first."""
+        return structure.roughness(self._in_parts()._of(field))
 
     def exponent(
         self,
         quantity: Literal["energy", "length_scale", "roughness"] = "energy",
         between: tuple[float, float] | None = None,
+        field: str | None = None,
     ) -> float:
         """The power p of the least-squares fit c·tᵖ to a quantity, `between` two times.
 
@@ -130,7 +136,7 @@ class Solution(Trajectory[Array]):
         The default window is the longest stretch after the spinodal drop in which the energy
         follows a power law. If there is none, it is the last decade, and a warning says so.
         """
-        law = power_law.fit([self._in_parts()], quantity, between)
+        law = power_law.fit([self._in_parts()._of(field)], quantity, between)
         if between is None and not law.straight:
             warn(
                 f"the {quantity} shows no power law in this run, so the exponent is only its mean "
@@ -141,8 +147,7 @@ class Solution(Trajectory[Array]):
 
     def _in_parts(self) -> Trajectory[Any]:
         """This run, with fields of which a part can be read without the rest."""
-        phi: Any = self.phi
-        return replace(self, phi=getattr(phi, "stored", phi))
+        return self._with(getattr(field, "stored", field) for field in self._all().values())
 
 
 def load(path: str | PathLike[str]) -> Solution:
@@ -158,12 +163,15 @@ def load(path: str | PathLike[str]) -> Solution:
     from fbdf2.io.run_folder import read_trajectory
 
     trajectory = read_trajectory(Path(path))
+    grid, count = trajectory.grid, (len(trajectory.fields), trajectory.t.size)
     try:
-        require_memory(trajectory.grid, {"snapshots": trajectory.t.size})
-        fields: Any = np.empty((trajectory.t.size, *trajectory.grid.shape))
+        require_memory(grid, {"snapshots": math.prod(count)})
+        fields: Any = np.empty((*count, *grid.shape))
     except MemoryError:
-        fields = FieldsOnDisk(read_trajectory(Path(path).absolute()).phi, trajectory.grid.shape)
+        on_disk = read_trajectory(Path(path).absolute())._all().values()
+        fields = [FieldsOnDisk(snapshots, grid.shape) for snapshots in on_disk]
     else:
-        for field, stored in zip(fields, trajectory.phi, strict=True):
-            field[...] = stored[trajectory.grid.block]
-    return Solution(**vars(trajectory) | {"phi": fields})
+        for own, snapshots in zip(fields, trajectory._all().values(), strict=True):
+            for field, stored in zip(own, snapshots, strict=True):
+                field[...] = stored[grid.block]
+    return Solution(**vars(trajectory))._with(fields)

@@ -16,7 +16,7 @@ from fbdf2.fractional.theorems import Theorem
 from fbdf2.space.space import Space
 
 PACKAGE = Path(fbdf2.__file__).parent
-NUMERICS = ["space", "fractional", "fields", "phasefield", "systems"]
+NUMERICS = ["space", "fractional", "fields", "phasefield", "equations", "systems"]
 
 
 def modules(folders=("",)):
@@ -82,6 +82,7 @@ def test_python_calls_in_a_default_step():
         (fbdf2.CahnHilliard(0.5, 1, 0.5, source=lambda t, x: np.sin(x)), "fbdf2"),
         (fbdf2.AllenCahn(0.5, 1, 0.5), "sav"),
         (fbdf2.ThinFilm(0.5, 1, 0.5), "fbdf3"),
+        (fbdf2.Equations({"u": "divergence(exp(3*u)*gradient(u)) + t"}, 0.5), "fbdf2"),
     ],
 )
 def test_a_run_frees_its_arrays_without_waiting_for_the_collector(model, method):

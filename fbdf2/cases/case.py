@@ -1,6 +1,7 @@
 """What a case file asks for."""
 
 import math
+import re
 import secrets
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from fbdf2._arrays import Array
 from fbdf2._expression import Expression
 from fbdf2.cases import sections
 from fbdf2.cases.case_file import CaseFile
-from fbdf2.cases.keys import KeyProblem, blaming
+from fbdf2.cases.keys import KeyProblem, blaming, nearest
 from fbdf2.fields.run import Run
 from fbdf2.fields.setup import Setup
 from fbdf2.fractional.control.steps import Steps, Uniform, as_steps, graded_mesh
@@ -23,7 +24,9 @@ from fbdf2.space.grid import AXIS_NAMES, Grid, layout
 
 _MOST_SNAPSHOTS, _MOST_LEVELS = 10**6, 10**8
 # The keys that may change between a checkpoint and its resumption.
-_FREE_KEYS = ("time.t_end", "time.threads", "initial.file", "output.")
+_FREE_KEYS = re.compile(
+    r"time\.(t_end|threads)|(initial|model\.parameters)\.(\w+\.)?file|output\..*"
+)
 
 
 class Case:
@@ -37,27 +40,59 @@ class Case:
             model, grid, initial, time, output = self._sections.values()
             with blaming("grid"):
                 self.grid = Grid(**grid, comm=comm)
+            self.field_files: list[Path] = []
             with blaming("model"):
-                flow = descriptions.build(model, len(self.grid.shape))
+                flow = descriptions.build_model(model, len(self.grid.shape), self._parameter)
+                self._require_used_parameters()
             with blaming("time"):
                 self.t_end = _checks.end_time(time["t_end"], 0.0)
                 tolerances = time.get("tol"), time.get("history_tol")
                 threads, method = time.get("threads", 1), time.get("method", "fbdf2")
                 precision = time.get("precision", "double")
-                self.setup = Setup.checked(
-                    flow, self.grid, self._steps(time), *tolerances, threads, method, precision
-                )
+                steps = self._steps(time)
+                try:
+                    self.setup = Setup.checked(
+                        flow, self.grid, steps, *tolerances, threads, method, precision
+                    )
+                except ValueError as error:
+                    is_formula = str(error).startswith(("equations[", "define["))
+                    raise KeyProblem("model" if is_formula else "time", str(error)) from None
             with blaming("output"):
                 self.save_times = self._save_times(output)
                 seconds = output.get("checkpoint_seconds", 300)
                 self.checkpoint_seconds = _checks.non_negative("checkpoint_seconds", seconds)
-            with blaming("initial"):
-                _checks.non_negative("noise", initial.get("noise", 0))
-        if "noise" in initial and "seed" not in initial:
-            initial["seed"] = layout(self.grid).ranks.first(lambda: seed or secrets.randbits(48))
-        self.field_file = self._locate(initial["file"]) if "file" in initial else None
-        if self.field_file:
-            initial["file"] = str(self.field_file)
+            is_by_field = "equations" in model
+            self._starts = (
+                {f"initial.{name}": initial[name] for name in flow._fields}
+                if is_by_field
+                else {"initial": initial}
+            )
+            for key, start in self._starts.items():
+                with blaming(key):
+                    _checks.non_negative("noise", start.get("noise", 0))
+        if any("noise" in start and "seed" not in start for start in self._starts.values()):
+            drawn = layout(self.grid).ranks.first(lambda: seed or secrets.randbits(48))
+            initial.setdefault("seed", drawn)
+        for key, start in self._starts.items():
+            if "file" in start:
+                self._locate(key, start)
+
+    def _parameter(self, name: str) -> Array:
+        key, table = f"model.parameters.{name}", self._sections["model"]["parameters"][name]
+        with blaming(key):
+            return read_field(self._locate(key, table), self.grid, variable=table.get("variable"))
+
+    def _require_used_parameters(self) -> None:
+        """A misspelt name on the command line would otherwise change nothing."""
+        model = self._sections["model"]
+        texts = descriptions.flatten(
+            {"model": model, "initial": self._sections["initial"]}
+        ).values()
+        words = re.findall(r"\w+", " ".join(map(str, texts)))
+        for name in model.get("parameters", ()):
+            if self.file.changed(key := f"model.parameters.{name}") and name not in words:
+                others = [other for other in model["parameters"] if other != name]
+                raise KeyProblem(key, f"no formula uses it. {nearest(name, others)}")
 
     def as_toml(self) -> str:
         """The case as it runs: with its seed, and from any folder."""
@@ -66,10 +101,9 @@ class Case:
     def start(self) -> Run:
         self.setup.require_memory()
         with self.file.locating():
-            with blaming("initial"):
-                phi0 = self.initial_field()
+            starts = self.initial_fields()
             try:
-                run = Run(self.setup, self.setup.initial_field(phi0))
+                run = Run(self.setup, *starts)
             except ValueError as error:
                 section = "initial" if "phi0" in str(error) else "model"
                 raise KeyProblem(section, str(error)) from None
@@ -85,7 +119,7 @@ class Case:
         now = descriptions.flatten(self._sections)
         then = descriptions.flatten(CaseFile("the checkpoint's case", earlier).document)
         for key in now | then:
-            if now.get(key) != then.get(key) and not key.startswith(_FREE_KEYS):
+            if now.get(key) != then.get(key) and not _FREE_KEYS.fullmatch(key):
                 with self.file.locating():
                     raise KeyProblem(
                         key,
@@ -119,29 +153,41 @@ class Case:
             times = [*times, *_regular_times(output["save_every"], self.t_end)]
         return _checks.save_times(times, 0.0, self.t_end)
 
-    def _locate(self, name: str) -> Path:
-        folders = [self.file.path.parent if self.file.path else Path()]
-        if self.file.changed("initial.file"):
+    def _locate(self, key: str, table: descriptions.Table) -> Path:
+        """Find the table's file, and write down its whole path."""
+        folders, name = [self.file.path.parent if self.file.path else Path()], table["file"]
+        if self.file.changed(f"{key}.file"):
             folders.insert(0, Path())
         spellings = (name, name.replace("\\", "/"))
         paths = [(f / Path(s).expanduser()).absolute() for f in folders for s in spellings]
-        return next((path for path in paths if path.exists()), paths[0])
+        self.field_files.append(found := next((path for path in paths if path.exists()), paths[0]))
+        table["file"] = str(found)
+        return found
 
-    def initial_field(self) -> Array:
-        grid, initial = self.grid, self._sections["initial"]
-        mean = initial.get("mean", 0)
-        field = grid.random(initial.get("noise", 0), mean=mean, seed=initial.get("seed", 0))
+    def initial_fields(self) -> list[Array]:
+        fields = []
+        for i, key in enumerate(self._starts):
+            with blaming(key):
+                fields.append(self._initial_field(key, i))
+        return fields
+
+    def _initial_field(self, key: str, index: int) -> Array:
+        """Fields that share a seed get different noise from it."""
+        grid, start = self.grid, self._starts[key]
+        shared = self._sections["initial"].get("seed", 0)
+        seed = start.get("seed", [shared, index] if index else shared)
+        field = grid.random(start.get("noise", 0), mean=start.get("mean", 0), seed=seed)
 
         def add_formula() -> None:
             parameters = descriptions.parameters(self._sections["model"])
-            formula = Expression(initial["formula"], AXIS_NAMES[: field.ndim], parameters)
+            formula = Expression(start["formula"], AXIS_NAMES[: field.ndim], parameters)
             field[...] += _checks.finite_array("formula", formula(*grid.coords))
 
-        if "formula" in initial:
+        if "formula" in start:
             layout(grid).ranks.together(add_formula)
-        if self.field_file:
-            with blaming("initial.file"):
-                field += read_field(self.field_file, grid, variable=initial.get("variable"))
+        if "file" in start:
+            with blaming(f"{key}.file"):
+                field += read_field(start["file"], grid, variable=start.get("variable"))
         return field
 
 

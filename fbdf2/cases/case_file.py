@@ -97,7 +97,8 @@ class CaseFile:
         except KeyProblem as problem:
             key = problem.key
             # Constructors begin their messages with the argument's name.
-            exact = f"{key}.{problem.cause.split()[0]}"
+            argument = re.sub(r'\["(\w+)"\][,:]?', r".\1", problem.cause.split()[0])
+            exact = f"{key}.{argument}"
             if self.changed(exact) or self._line(exact):
                 key = exact
             if self.changed(key):
@@ -150,7 +151,8 @@ def split_at_commas(text: str) -> list[str]:
 
 
 def _spelling(table: Table, name: str) -> str:
-    return next((key for key in table if bare(key) == bare(name)), name)
+    """The parameters F and f may both exist, so an exact match comes first."""
+    return name if name in table else next((key for key in table if bare(key) == bare(name)), name)
 
 
 def _parse(source: str) -> Table:

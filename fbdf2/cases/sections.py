@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from fbdf2._checks import show
 from fbdf2._expression import Expression
 from fbdf2.cases import keys
 from fbdf2.cases.keys import KeyProblem, Reader, bare, number, whole
@@ -104,11 +105,17 @@ def read_sections(document: Table, changed: Callable[[str], bool]) -> Table:
     raw = _table("", document, dict.fromkeys([*required, "output"], lambda _, v: v), required)
     grid = _table("grid", raw["grid"], _GRID, ["shape"])
     axes = len(grid["shape"]) if isinstance(grid["shape"], list) else 1
-    initial = _table("initial", raw["initial"], _INITIAL)
-    if not initial.keys() & {"formula", "file", "mean", "noise"}:
-        raise KeyProblem("initial", "it needs at least one of formula, file, mean and noise")
     model = _named("model", raw["model"], MODELS, axes)
-    for key, value in flatten({"model": model, "initial": initial}).items():
+    if model["name"] == "equations":
+        initial = _initial_by_field(raw["initial"], list(model["equations"]))
+        starts, formulas = {f"initial.{name}": initial[name] for name in model["equations"]}, {}
+    else:
+        initial = _start("initial", raw["initial"])
+        starts, formulas = {"initial": initial}, flatten({"model": model})
+    formulas |= {
+        f"{key}.formula": own["formula"] for key, own in starts.items() if "formula" in own
+    }
+    for key, value in formulas.items():
         name = key.rpartition(".")[2]
         if variables := AXIS_NAMES[:axes] if name == "formula" else formula_variables(name, axes):
             with keys.blaming(key):
@@ -122,6 +129,62 @@ def read_sections(document: Table, changed: Callable[[str], bool]) -> Table:
     }
 
 
+def _start(key: str, value: Any) -> Table:
+    start = _table(key, value, _INITIAL)
+    if not start.keys() & {"formula", "file", "mean", "noise"}:
+        raise KeyProblem(key, "it needs at least one of formula, file, mean and noise")
+    return start
+
+
+def _initial_by_field(value: Any, fields: list[str]) -> Table:
+    """A table for each field, or just its formula, and perhaps a seed for all of them."""
+    if not isinstance(value, dict) or (len(fields) == 1 and fields[0] not in value):
+        value = {fields[0]: _start("initial", value)}
+    if missing := [name for name in fields if name not in value]:
+        raise KeyProblem(
+            "initial", f"the field {missing[0]} needs a start, as [initial.{missing[0]}]"
+        )
+    others = {key: entry for key, entry in value.items() if key not in fields}
+    homes = dict.fromkeys(_INITIAL, f"under a field's name, as in [initial.{fields[0]}]")
+    initial = keys.table("initial", others, {"seed": whole}, elsewhere=_HOMES | homes)
+    for name in fields:
+        own = value[name]
+        initial[name] = _start(
+            f"initial.{name}", own if isinstance(own, dict) else {"formula": own}
+        )
+    return initial
+
+
+def _users_names(reader: Reader) -> Reader:
+    """For a table whose keys the user has chosen, so that their case matters."""
+
+    def read(key: str, value: Any) -> Table:
+        if not isinstance(value, dict):
+            raise KeyProblem(key, f"expected a table, [{key}], got {show(value)}")
+        return {name: reader(f"{key}.{name}", entry) for name, entry in value.items()}
+
+    return read
+
+
+def _orders(key: str, value: Any) -> Any:
+    return (_users_names(number) if isinstance(value, dict) else number)(key, value)
+
+
+def _parameter(key: str, value: Any) -> float | Table:
+    """A number, or the file of an array."""
+    if isinstance(value, dict):
+        return keys.table(key, value, {"file": keys.text, "variable": keys.text}, ["file"])
+    return number(key, value)
+
+
+_EQUATIONS: dict[str, Reader] = {
+    "equations": _users_names(keys.formula),
+    "alpha": _orders,
+    "parameters": _users_names(_parameter),
+    "define": _users_names(keys.formula),
+}
+
+
 def _named(key: str, value: Any, kinds: Mapping[str, type], axes: int) -> Table:
     """A table of a name and the arguments of the class that it names."""
     if not isinstance(value, dict):
@@ -129,8 +192,10 @@ def _named(key: str, value: Any, kinds: Mapping[str, type], axes: int) -> Table:
     read_name = keys.choice(kinds)
     if (name := keys.entry(value, "name")) is None:
         raise KeyProblem(f"{key}.name", f"it is missing. The choices are {', '.join(kinds)}")
-    arguments = inspect.signature(kinds[read_name(f"{key}.name", name)]).parameters
+    kind = read_name(f"{key}.name", name)
+    arguments = inspect.signature(kinds[kind]).parameters
     readers = {"name": read_name} | {name: _argument_reader(name, axes) for name in arguments}
+    readers |= _EQUATIONS if kind == "equations" else {}
     required = [name for name, argument in arguments.items() if argument.default is argument.empty]
     return _table(key, value, readers, required)
 

@@ -1,9 +1,8 @@
 """Taking a run to its end, and keeping its folder up to date."""
 
 import sys
+from collections.abc import Sequence
 from time import monotonic
-
-import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import FAILURES
@@ -66,16 +65,16 @@ class FolderWriter:
         # Times within the first step wait for the second.
         covered = max([run.levels.t if run.levels.steps > 1 else 0.0, *self._saved])
         snapshots = run.snapshots(
-            self._case.save_times, t_end, self._write_snapshot, self._initial_field
+            self._case.save_times, t_end, self._write_snapshot, self._initial_fields
         )
         snapshots.skip_to(covered)
         if not self._saved:
-            self._write_snapshot(0.0, run.field())
+            self._write_snapshot(0.0, run.fields())
             self._write_checkpoint()
         if not self._heed_signals_and_clock():
             run.advance(t_end, [snapshots, self._heed_signals_and_clock], self._speaks)
         if self._saved[-1] < run.levels.t == t_end:
-            self._write_snapshot(t_end, run.field())
+            self._write_snapshot(t_end, run.fields())
 
     def _heed_signals_and_clock(self) -> bool:
         """Write a checkpoint if one is due, and tell whether to stop."""
@@ -93,15 +92,18 @@ class FolderWriter:
             self._checkpoint_due = monotonic() + self._case.checkpoint_seconds
         return bool(stop_signal)
 
-    def _initial_field(self) -> Array:
-        """The stored one, since the case's file may have changed, unless it was removed."""
-        trajectory = self._ranks.together(self._folder.trajectory)
+    def _initial_fields(self) -> list[Array]:
+        """The stored ones, since the case's files may have changed, unless they were removed."""
+        trajectory, block = self._ranks.together(self._folder.trajectory), self._case.grid.block
         if trajectory.t[0] > 0:
-            return self._case.initial_field()
-        return np.asarray(self._ranks.together(lambda: trajectory.phi[0][self._case.grid.block]))
+            return self._case.initial_fields()
+        return self._ranks.together(
+            lambda: [field[0][block] for field in trajectory._all().values()]
+        )
 
-    def _write_snapshot(self, t: float, field: Array) -> None:
-        self._folder.write_snapshot(self._case.grid, t, field)
+    def _write_snapshot(self, t: float, fields: Sequence[Array]) -> None:
+        named = dict(zip(self._case.setup.model._fields, fields, strict=True))
+        self._folder.write_snapshot(self._case.grid, t, named)
         self._saved.append(t)
 
     def _write_checkpoint(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fbdf2.cases import keys
 from fbdf2.cases.case_file import built_in_cases
-from fbdf2.phasefield.trajectory import Trajectory
+from fbdf2.fields.trajectory import Trajectory
 
 
 def case(name: str | None) -> None:
@@ -37,7 +37,7 @@ def plot(
 ) -> None:
     from fbdf2.cli import sweep_report
     from fbdf2.io.sweep_folder import SweepFolder
-    from fbdf2.plots import fields
+    from fbdf2.plots import fields, overview
 
     between = (window[0], window[1]) if window else None
     if out is None:
@@ -52,9 +52,10 @@ def plot(
     else:
         trajectories = _plot_runs(paths, out, between)
     for number, trajectory in enumerate(trajectories if movie else [], start=1):
-        file = out / ("movie.gif" if len(trajectories) == 1 else f"movie-{number}.gif")
-        fields.write_movie(trajectory, file)
-        print(file)
+        for name in trajectory.fields:
+            run, field = f"-{number}" * (len(trajectories) > 1), overview.suffix(trajectory, name)
+            fields.write_movie(trajectory, name, file := out / f"movie{run}{field}.gif")
+            print(file)
 
 
 def _plot_runs(
@@ -79,7 +80,7 @@ def _labels(paths: Sequence[Path], trajectories: Sequence[Trajectory[Any]]) -> l
     """The shortest labels that tell the runs apart."""
     literal = [str(path).replace("$", r"\$") for path in paths]
     for labels in (
-        [rf"$\alpha$ = {trajectory.model.alpha:g}" for trajectory in trajectories],
+        [rf"$\alpha$ = {trajectory.model._orders_in_words()}" for trajectory in trajectories],
         [path.resolve().name.replace("$", r"\$").lstrip("_") or "run" for path in paths],
     ):
         if len(set(labels)) == len(labels):

@@ -59,7 +59,7 @@ def _run(options: argparse.Namespace, ranks: Ranks, comm: Any) -> int:
         def require_free() -> None:
             if SweepFolder(folder.path).exists():
                 raise ValueError(f"{folder.path} holds a sweep; --out names another folder")
-            folder.require_free(options.force, file.path, case.field_file)
+            folder.require_free(options.force, file.path, case.field_files)
 
         def claim() -> None:
             lock.enter_context(folder.locked())

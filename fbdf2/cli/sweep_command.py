@@ -47,10 +47,10 @@ def run(options: argparse.Namespace, out: Path) -> int:
                 f"{out} already holds a sweep: `fbdf2 resume {out}` continues it, --force "
                 "replaces it, and --out names another folder"
             )
-        RunFolder(out).require_free(options.force, base.path, None)
+        RunFolder(out).require_free(options.force, base.path, [])
+        inputs = [*{file for case in cases.values() for file in case.field_files}]
         for name in plan | (folder.read_plan() if folder.exists() else {}):
-            for field in {case.field_file for case in cases.values()}:
-                folder.run(name).require_free(options.force, base.path, field)
+            folder.run(name).require_free(options.force, base.path, inputs)
         RunFolder(out).clear()
         folder.clear()
         for name, case in cases.items():

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from fbdf2.io.run_folder import read_trajectory
 from fbdf2.io.sweep_folder import SweepFolder
 from fbdf2.measures import power_law, structure
 
-_RESULTS = ("t", "steps", "energy", "length_scale", "roughness", "energy_exponent")
+_OF_A_PHASE_FIELD = ("t", "steps", "energy", "length_scale", "roughness", "energy_exponent")
 
 
 def write(
@@ -26,13 +25,15 @@ def write(
     quiet: bool,
 ) -> None:
     plan, found = folder.read_plan(), trajectories(folder)
+    results = {name: _results(trajectory) for name, trajectory in found.items()}
+    measured = [key for own in results.values() for key in own] or _OF_A_PHASE_FIELD
     rows = [
         {
             "folder": name,
             **settings,
             "status": "done" if name in done else "failed" if name in failures else "unfinished",
-            **dict.fromkeys(_RESULTS, ""),
-            **(_results(found[name]) if name in found else {}),
+            **dict.fromkeys(measured, ""),
+            **results.get(name, {}),
             "error": failures.get(name, ""),
         }
         for name, settings in plan.items()
@@ -75,19 +76,27 @@ def compare(
 
 
 def _results(trajectory: StoredTrajectory) -> dict[str, Any]:
-    """The numbers at the end of a run. One that does not exist there is left out."""
-    last = replace(trajectory, t=trajectory.t[-1:], phi=trajectory.phi[-1:])
-    results = {
-        "t": trajectory.t[-1],
-        "steps": trajectory.stats.steps,
-        "energy": trajectory.log.energy[-1],
-    }
-    for measure in (structure.length_scale, structure.roughness):
-        with suppress(ValueError, MemoryError):
-            results[measure.__name__] = measure(last)[0]
-    with suppress(ValueError):
-        if (law := power_law.fit([trajectory])).straight:
-            results["energy_exponent"] = law.exponent
+    """The numbers at the end of a run. One that does not exist there is left empty."""
+    log, names = trajectory.log, trajectory.fields
+    last = trajectory._with(
+        [field[-1:] for field in trajectory._all().values()], t=trajectory.t[-1:]
+    )
+    results: dict[str, Any] = {"t": trajectory.t[-1], "steps": trajectory.stats.steps}
+    if "energy" in log:
+        results["energy"] = log.energy[-1]
+    for name in names:
+        suffix = f"_{name}" * (len(names) > 1)
+        if "energy" not in log:
+            results[f"mass{suffix}"] = log[f"mass{suffix}"][-1]
+        for measure in (structure.length_scale, structure.roughness):
+            results[measure.__name__ + suffix] = ""
+            with suppress(ValueError, MemoryError):
+                results[measure.__name__ + suffix] = measure(last._of(name))[0]
+    if "energy" in log:
+        results["energy_exponent"] = ""
+        with suppress(ValueError):
+            if (law := power_law.fit([trajectory])).straight:
+                results["energy_exponent"] = law.exponent
     return results
 
 

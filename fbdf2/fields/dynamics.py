@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeAlias
 
-import numpy as np
-
-from fbdf2._arrays import Array, Extremes
+from fbdf2._arrays import Array, Extremes, RealOrComplex
 from fbdf2._described import Described
 from fbdf2._kernels import Symbol
 from fbdf2.fractional.memory.formulas import Formula, formula_named
+from fbdf2.space.gradient import Gradient
 
 if TYPE_CHECKING:
     from fbdf2.fields.field import Field
@@ -20,17 +20,37 @@ if TYPE_CHECKING:
     from fbdf2.fields.log import Columns
     from fbdf2.fields.setup import Setup
     from fbdf2.fields.solvers.solver import Solver
-    from fbdf2.fields.step import Step
-    from fbdf2.fields.watch import Law, Watch
+    from fbdf2.fields.watches.watch import Law, Watch
+    from fbdf2.space.grid import Grid
     from fbdf2.space.space import Space
 
 WALL_SHARE = 0.1  # the error that a solver may leave, over the distance to a wall of the domain
+
+Change: TypeAlias = tuple[float, float]  # its mean and its standard deviation
 
 
 class Model(Described, ABC):
     """An equation as users give it, on no particular grid."""
 
-    alpha: float  # the least order, if its fields have several
+    alpha: Any  # one order, or one for each field
+    _fields: tuple[str, ...] = ("phi",)
+    _slope_selection: bool | None = None  # None unless an energy depends on the slope of the field
+
+    @property
+    def _orders(self) -> dict[str, float]:
+        return dict.fromkeys(self._fields, self.alpha)
+
+    @property
+    def _arrays(self) -> dict[str, Array]:
+        """The parameters that are arrays over the grid."""
+        return {}
+
+    def _orders_in_words(self) -> str:
+        orders = [f"{alpha:g}" for alpha in self._orders.values()]
+        return orders[0] if len(set(orders)) == 1 else ", ".join(orders)
+
+    def _title(self) -> str:
+        return f"{type(self).__name__} with alpha = {self._orders_in_words()}"
 
     @abstractmethod
     def _dynamics(self, space: Space) -> Dynamics: ...
@@ -38,12 +58,33 @@ class Model(Described, ABC):
     def _formula(self, method: object) -> Formula:
         return formula_named(method)
 
+    @abstractmethod
+    def _forcing(self, grid: Grid) -> Callable[[float], list[Any]]:
+        """The values of all that depends on t and on no field."""
+
+    @abstractmethod
+    def _with_sources(self, sources: Mapping[str, Callable[..., Any]]) -> Self:
+        """A copy whose fields have these sources, in place of any that are Python functions."""
+
     def _check(self, setup: Setup) -> None:
         """Refuse what the model cannot do, before any work."""
 
     def _extra_fields(self, axes: int) -> int:
         """The most arrays of a field's size that a run needs beyond the usual ones."""
         return 0
+
+
+class Term(NamedTuple):
+    """A part coefficient(x)·symbol(k) of the derivative of one field's drift by another field."""
+
+    row: int
+    column: int
+    symbol: RealOrComplex  # in the dynamics' `tables`
+    mean: float  # of the coefficient
+    values: Array | None = None  # of the coefficient, where the solver should follow it
+    damps: bool = True  # whether the symbol is real and nowhere negative
+    deviation: float = 0.0  # of the coefficient, where it couples two fields
+    is_flux: bool = False  # whether the coefficient stands just inside a divergence
 
 
 class Domain:
@@ -63,7 +104,7 @@ class Dynamics(ABC):
     orders: Mapping[str, float]  # by the names of the fields
     sources: Mapping[str, Callable[..., Any]] = {}
     domain = Domain()
-    growth = 0.0  # the fastest rate λ at which any change can grow, ∂ᵅw ≈ λw, if that is known
+    is_forced = False  # whether D itself depends on t
 
     # The loops of a step take the sums that an energy needs on their way: that of a polynomial over
     # the points, Σ stiffness·û², and the history's Y in the norm Σ metric·û².
@@ -72,26 +113,19 @@ class Dynamics(ABC):
     metric: Array | Symbol | None = None
 
     def __init__(self, space: Space) -> None:
-        self.space = space
+        self.space, self.tables = space, space.tables
+
+    @cached_property
+    def gradient(self) -> Gradient:
+        return Gradient(self.space)
 
     @abstractmethod
     def drift(self, t: float, spectra: Sequence[Array], out: Sequence[Array]) -> bool:
         """Set `out` to the spectra of D. Returns False if the fields are outside the domain."""
 
-    def approximate(self, steps: Sequence[Step], out: Sequence[Array]) -> float:
-        """Set `out` to symbols ≥ −B₀/2 near each ∂Dᵢ/∂uᵢ, at the fields of the last `drift`.
-
-        Returns this rank's margin: a lower bound on B₀ + that derivative, over B₀ + the symbol, or
-        0 if none is known.
-        """
-        for symbol in out:
-            symbol[:] = 0
-        return 0.0
-
-    def compensate(
-        self, steps: Sequence[Step], spectra: Sequence[Array], drifts: Sequence[Array]
-    ) -> None:
-        """Add to D a term that speeds up the solver, and vanishes where the step is solved."""
+    def linearise(self) -> Sequence[Term]:
+        """The stiff parts of the derivative of D, at the last `drift`. Higher orders first."""
+        return ()
 
     def solver(self, setup: Setup, fields: Sequence[Field]) -> Solver | None:
         """One that is faster than the general one, if there is any."""
@@ -103,15 +137,26 @@ class Dynamics(ABC):
     def watches(self, fields: Sequence[Field]) -> list[Watch]:
         return []
 
+    def examine_start(self, fields: Sequence[Field]) -> None:
+        """Raise ValueError if no run can start from these."""
+
     def examine(self, level: Level) -> None:
         """Complete a level before it is accepted, or raise ValueError if it is not allowed."""
 
     # What the default tolerances would like to know.
 
-    def is_contracting(self, extremes: Extremes) -> bool:
-        """Whether every perturbation of a field in this range decays."""
+    def fastest_growth(self, fields: Sequence[Field]) -> float:
+        """The fastest rate λ at which any change can grow, ∂ᵅw ≈ λw, if that is known."""
+        return 0.0
+
+    def is_contracting(self, field: Field, fields: Sequence[Field]) -> bool:
+        """Whether every perturbation of this one of the fields decays."""
         return False
 
-    def respond(self, source: Array, rate: float, extremes: Extremes, out: Array) -> None:
-        """Set `out` to the change that a source's spectrum makes in a step whose B₀ is `rate`."""
-        np.divide(source, rate, out=out)
+    def stirring(self, fields: Sequence[Field], tau: float) -> Sequence[Change]:
+        """For each field, the change that a time τ will bring, if one can be driven from rest."""
+        return ()
+
+    def responses(self, fields: Sequence[Field], t: float, tau: float) -> Sequence[Change]:
+        """For each field, the change that the sources at t make within a time τ."""
+        return ()

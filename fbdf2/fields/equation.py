@@ -9,7 +9,6 @@ import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2._errors import StepFailure
-from fbdf2.fields.crawl import CrawlWatch
 from fbdf2.fields.field import Field
 from fbdf2.fields.level import Level
 from fbdf2.fields.log import Columns, start_columns
@@ -18,10 +17,11 @@ from fbdf2.fields.single.field import SingleField
 from fbdf2.fields.solvers.anderson import Anderson
 from fbdf2.fields.solvers.continuation import by_continuation
 from fbdf2.fields.step import Step
+from fbdf2.fields.watches.crawl import CrawlWatch
 from fbdf2.fractional.control.limits import EARLIEST_SETTLING, LATEST_SETTLING, meet_all_forcing
-from fbdf2.fractional.equation import Equation, Proposal
+from fbdf2.fractional.equation import NEGLIGIBLE, Equation, Proposal
 from fbdf2.fractional.theorems import Theorem, time_scale
-from fbdf2.space.space import Space
+from fbdf2.space.space import Loan, Space
 
 # The step of each field, and the level that solves it.
 Trial: TypeAlias = tuple[list[Step], list[Level]]
@@ -37,21 +37,24 @@ class FieldEquation(Equation[Trial]):
             (SingleField if setup.precision == "single" else Field)(name, dynamics, setup, start)
             for name, start in zip(dynamics.orders, starts, strict=True)
         ]
+        dynamics.examine_start(fields)
         self.formula, self.levels = setup.formula, fields[0].levels
         self.alpha, self.forced = max(dynamics.orders.values()), bool(dynamics.sources)
+        self.forced |= dynamics.is_forced
         self._controlled, self._rtol = setup.steps._is_accurate, setup.steps._rtol or 0.0
         self.solver = dynamics.solver(setup, fields) or Anderson(dynamics, setup.formula)
         self._unaccepted: list[Level] = []
         self.state: dict[str, Any] = {"unlogged_pairs": 0, "max_modes": 0}
 
         self.log: Columns = {}
-        masses = {f"mass_{f.name}" if i else "mass": f for i, f in enumerate(fields)}
+        named = {f"mass_{field.name}": field for field in fields if len(fields) > 1}
+        self._masses = masses = {"mass": fields[0]} | named
         start_columns(self.log, t=0, tau=0, iterations=0)
         start_columns(self.log, **{name: f.mean * space.volume for name, f in masses.items()})
-        self._masses, self._crawl = list(masses), CrawlWatch(self.levels)
+        self._crawl = CrawlWatch(self.levels)
         self._law = law = dynamics.law(setup, fields, self.log)
         self.watches = [*filter(None, [law]), self._crawl, *dynamics.watches(fields)]
-        self.theorem = law.theorem if law else Theorem(self.alpha, dynamics.growth)
+        self.theorem = law.theorem if law else Theorem(self.alpha)
         self.limits = [meet_all_forcing] if self.forced else []
 
     def attempt(self, proposal: Proposal) -> Trial:
@@ -60,7 +63,9 @@ class FieldEquation(Equation[Trial]):
             level = self._unaccepted.pop()
             space.give_back(level.values, level.difference, *(level.increment or ())[:1])
         if not proposal.degree:
-            proposal = replace(proposal, degree=self.fields[0].history.stable_degree(t))
+            proposal = replace(
+                proposal, degree=min(f.history.stable_degree(t) for f in self.fields)
+            )
         for field in self.fields:
             B0 = field.history.split(t, proposal.degree)
             if field.source:
@@ -102,24 +107,26 @@ class FieldEquation(Equation[Trial]):
         log["tau"].append(t - self.levels.t)
         log["iterations"].append(state["unlogged_pairs"])
         self.solver.accept(levels)
-        for field, level, mass in zip(self.fields, levels, self._masses, strict=True):
+        for field, level in zip(self.fields, levels, strict=True):
             field.accept(t, level, degree)
-            log[mass].append(level.mean * self.space.volume)
             modes += field.history.modes
+        for field in self.fields:
+            field.tolerance.accept(field, self.fields)
+        for name, field in self._masses.items():
+            log[name].append(field.mean * self.space.volume)
         for watch in self.watches:
             watch.accept(steps, levels)
         while self._unaccepted:
             self.space.give_back(self._unaccepted.pop().difference)
         state["unlogged_pairs"], state["max_modes"] = 0, max(state["max_modes"], modes)
 
-    def value_at(self, t: float, out: Array) -> None:
-        """That of the first field."""
-        self.fields[0].value_at(t, out)
+    def values_at(self, t: float, out: Sequence[Array]) -> None:
+        for field, row in zip(self.fields, out, strict=True):
+            field.value_at(t, row)
 
     def look_ahead(self, t_end: float) -> None:
         for field in self.fields:
-            if field.source:
-                field.tolerance.look_ahead(field, field.source, t_end)
+            field.tolerance.look_ahead(field, self.fields, t_end)
 
     def restart(self) -> None:
         for field in self.fields:
@@ -136,7 +143,13 @@ class FieldEquation(Equation[Trial]):
 
     def forcing(self, t: float) -> Array:
         """A row for each field."""
-        return np.array([f.source.field(t) if f.source else 0 * f.values for f in self.fields])
+        rows = np.array([f.source.field(t) if f.source else 0 * f.values for f in self.fields])
+        if self.dynamics.is_forced:
+            with Loan(self.space) as loan:
+                drifts = [loan.spectrum() for _ in rows]
+                self.dynamics.drift(t, [field.spectrum for field in self.fields], drifts)
+                rows -= [self.space.field_of(drift, out=loan.field()) for drift in drifts]
+        return rows
 
     def forcing_norm(self, forcing: Array) -> float:
         return max(map(Field.in_tolerances, self.fields, forcing))
@@ -146,10 +159,14 @@ class FieldEquation(Equation[Trial]):
 
     def initial_layer(self, in_view: float, accurate_after: float) -> tuple[float, float]:
         """Errors fade until the fastest mode has had time to grow, or for a share of the run."""
-        growth_time = time_scale(self.alpha, self.dynamics.growth)
+        fields, growth = self.fields, self.dynamics.fastest_growth(self.fields)
+        growth_time = min(time_scale(field.alpha, growth) for field in fields)
         settling = min(LATEST_SETTLING * in_view, growth_time, accurate_after)
         settling = settling if settling < math.inf else EARLIEST_SETTLING  # nothing sets a scale
-        for field in self.fields:
+        for field, change in zip(fields, self.dynamics.stirring(fields, settling), strict=False):
+            is_quiet = field.deviation < NEGLIGIBLE * change[1]
+            field.tolerance.expect((change[0], is_quiet * change[1]), NEGLIGIBLE)
+        for field in fields:
             if field.source and not self.levels.steps:
                 field.source.warn_if_random(self._rtol * settling)
         return self._rtol * settling, settling

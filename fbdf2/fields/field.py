@@ -83,6 +83,8 @@ class Field:
     def errors(self, t: float, level: Level, degrees: range) -> list[float]:
         """How far the polynomials of these degrees miss a level, in units of the tolerance."""
         tols = self.tolerance.of_level(level.mean, level.deviation)
+        if level.noise:
+            tols = max(tols[0], level.noise), max(tols[1], level.noise)
         own = math.hypot(level.own_error[0] / tols[0], level.own_error[1] / tols[1])
         return self.predictor.misses(t, level, degrees, tols, own)
 
@@ -104,7 +106,6 @@ class Field:
             self.inertia = self.square / level.change / level.change
         self.space.give_back(*self.levels.push(t, level.values, degree))
         self._take(level)
-        self.tolerance.accept(self)
 
     def _take(self, level: Level) -> None:
         loops, spectrum, stiffness = self.space.loops, self.spectrum, self.dynamics.stiffness

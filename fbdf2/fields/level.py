@@ -15,6 +15,7 @@ class Level:
     difference: Array  # ŵ, the spectrum of uⁿ − uⁿ⁻¹
     extremes: Extremes
     tol: float = 0.0  # the error that the solver may have left
+    noise: float = 0.0  # the least error worth asking for, given the rounding of other fields
 
     # What a splitting adds to the errors of the pattern and the mean, and to the energy law.
     own_error: tuple[float, float] = (0.0, 0.0)

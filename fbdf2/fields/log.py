@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +43,11 @@ class Log:
             f"<Log of {self.t.size - 1} steps to t = {self.t[-1]:g}{certified}, "
             f"with the columns {', '.join(self)}>"
         )
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(f"this log has no {name}; its columns are {', '.join(self)}")
 
     def keys(self) -> Iterator[str]:
         return iter(vars(self))

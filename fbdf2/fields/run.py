@@ -5,7 +5,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import deepcopy
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from fbdf2._arrays import Array
 from fbdf2._errors import warn
@@ -20,6 +20,11 @@ from fbdf2.space.ranks import Block
 from fbdf2.space.space import Loan
 
 
+def prefixes(fields: Sequence[str]) -> list[str]:
+    """Of the names of each field's state and arrays. The first field's are plain."""
+    return ["", *(f"fields/{name}/" for name in fields[1:])]
+
+
 class Run:
     """Owns an equation and its integrator. `Simulation` is its public face."""
 
@@ -29,8 +34,7 @@ class Run:
         self.integrator = Integrator(setup.steps._controller(equation))
         # Each warning comes once. True stands for one that has come, or is not wanted.
         self._warned = {watch.name: quiet for watch in equation.watches}
-        # The first field's state and arrays have plain names.
-        self._fields = {f"{f.name}/" if i else "": f for i, f in enumerate(equation.fields)}
+        self._fields = dict(zip(prefixes(setup.model._fields), equation.fields, strict=True))
 
     def check(self, t_end: float) -> None:
         """Refuse an end that the steps cannot reach."""
@@ -55,28 +59,29 @@ class Run:
         self,
         times: Iterable[float],
         t_end: float,
-        save: Callable[[float, Array], None],
-        phi0: Callable[[], Array],
+        save: Callable[[float, Sequence[Array]], None],
+        starts: Callable[[], Sequence[Array]],
     ) -> Snapshots:
-        """An observer that calls `save(t, field)` with an array that is valid during the call.
+        """An observer that calls `save(t, fields)` with arrays that are valid during the call.
 
-        `phi0()` gives this process's block of the initial field, should a second run be needed.
+        `starts()` gives this process's block of each initial field, should a second run be needed.
         """
 
         def evaluate(t: float, equation: Equation[Any]) -> None:
             with Loan(self.equation.space) as loan:
-                equation.value_at(t, field := loan.field())
-                save(t, field.reshape(self._layout.block.shape))
+                fields = [loan.field() for _ in self._fields]
+                cast(FieldEquation, equation).values_at(t, fields)
+                save(t, [field.reshape(self._layout.block.shape) for field in fields])
 
         def start_anew() -> Integrator:
             self.setup.require_memory()
-            return Run(self.setup, phi0()).integrator
+            return Run(self.setup, *starts()).integrator
 
         return Snapshots(self.integrator, times, t_end, evaluate, start_anew)
 
-    def field(self, index: int = 0) -> Array:
-        """This process's block of a field's newest level, which must not be changed or kept."""
-        return self.equation.fields[index].values.reshape(self._layout.block.shape)
+    def fields(self) -> list[Array]:
+        """This process's block of each field's newest level, which must not be changed or kept."""
+        return [field.values.reshape(self._layout.block.shape) for field in self.equation.fields]
 
     def _newest(self) -> tuple[float, ...]:
         log = self.equation.log

@@ -14,15 +14,21 @@ from fbdf2.space.grid import Grid, layout
 from fbdf2.space.space import Space
 
 
-def right_hand_side(model: Model, grid: Grid) -> Callable[[Array], Array]:
-    """The map from φ to −Mμ, exactly as the solvers discretise it."""
-    space = Space(grid)
-    dynamics, spectrum, drift = model._dynamics(space), space.take_spectrum(), space.take_spectrum()
+def right_hand_side(model: Model, grid: Grid) -> Callable[[float, Sequence[Array]], list[Array]]:
+    """The map from t and the fields to their derivatives, exactly as the solvers discretise it."""
+    space, shape = Space(grid), layout(grid).block.shape
+    dynamics = model._dynamics(space)
+    spectra, drifts = ([space.take_spectrum() for _ in model._fields] for _ in range(2))
 
-    def evaluate(field: Array) -> Array:
-        if not dynamics.drift(0.0, [space.to_spectrum(np.ravel(field), spectrum)], [drift]):
-            drift[:] = np.nan
-        return -space.field_of(drift).reshape(layout(grid).block.shape)
+    def evaluate(t: float, fields: Sequence[Array]) -> list[Array]:
+        for field, spectrum in zip(fields, spectra, strict=True):
+            space.to_spectrum(np.ravel(field), spectrum)
+        sign = -1 if dynamics.drift(t, spectra, drifts) else np.nan
+        sources = (dynamics.sources.get(name) for name in model._fields)
+        return [
+            sign * space.field_of(drift).reshape(shape) + (source(t, *grid.coords) if source else 0)
+            for drift, source in zip(drifts, sources, strict=True)
+        ]
 
     return evaluate
 
@@ -30,20 +36,20 @@ def right_hand_side(model: Model, grid: Grid) -> Callable[[Array], Array]:
 def rerun(
     model: Model,
     grid: Grid,
-    phi0: Array,
+    starts: Sequence[Array],
     levels: Array,
     times: Sequence[float],
     *,
     method: str,
     threads: int = 1,
 ) -> Iterator[Array]:
-    """The fields at `times` of a run over levels that are known to be accurate. It never warns."""
+    """All fields at each of the `times`, from a silent run over levels that are accurate."""
     setup = Setup.checked(model, grid, AccurateMesh(levels), None, None, threads, method)
     setup.require_memory()
-    run, t_end = Run(setup, setup.initial_field(phi0), quiet=True), float(levels[-1])
+    run, t_end = Run(setup, *starts, quiet=True), float(levels[-1])
     ready: deque[Array] = deque()
     snapshots = run.snapshots(
-        times, t_end, lambda _, field: ready.append(field.copy()), lambda: phi0
+        times, t_end, lambda _, fields: ready.append(np.array(fields)), lambda: starts
     )
     for _ in times:
         if not ready:

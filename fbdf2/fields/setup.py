@@ -1,6 +1,7 @@
 """What defines a run, checked before any work."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,8 +46,7 @@ class Setup:
         method: Any,
         precision: Any = "double",
     ) -> "Setup":
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be an fbdf2.GradientFlow, got {_checks.show(model)}")
+        model = checked_model(model)
         steps = as_steps(steps)
         if isinstance(steps._atol, np.ndarray):
             raise ValueError("atol must be one number for a field; only solve_fode takes several")
@@ -86,29 +86,54 @@ class Setup:
 
     def require_memory(self, snapshots: int = 0) -> None:
         """Refuse a run that would not fit, supposing a usual number of steps."""
-        modes = 0
-        if self.model.alpha < 1:
-            spacing, _, dead, slow_nodes = _kernels.lattice(self.model.alpha, self.history_tol)
+        modes, orders = 0, self.model._orders.values()
+        for alpha in (alpha for alpha in orders if alpha < 1):
+            spacing, _, dead, slow_nodes = _kernels.lattice(alpha, self.history_tol)
             t_over_tau = 1e2 if self.steps._rtol else 1e3
-            modes = slow_nodes + math.ceil(math.log(dead * t_over_tau) / spacing)
-        work = _WORK_FIELDS + self.model._extra_fields(len(self.grid.shape))
+            modes += slow_nodes + math.ceil(math.log(dead * t_over_tau) / spacing)
+        work = _WORK_FIELDS * len(orders) + self.model._extra_fields(len(self.grid.shape))
         if (
             self.history_tol >= LEAST_TOL
         ):  # then the modes are single, unless the start is symmetric
             modes = math.ceil(modes / 2)
         if self.precision == "single":
             work = 2 * work // 3
-        parts = {"history modes": modes, "work arrays": work, "snapshots": snapshots}
+        parts = {"history modes": modes, "work arrays": work, "snapshots": snapshots * len(orders)}
         require_memory(self.grid, parts)
 
-    def initial_field(self, phi0: Any) -> Array:
-        """This rank's block of `phi0`: an array, a number or a function of the coordinates."""
+    def initial_fields(self, phi0: Any) -> list[Array]:
+        """This rank's block of each field, from an array, a number or a function of the points."""
         grid = self.grid
 
-        def evaluate() -> Array:
-            values = _checks.finite_array("phi0", phi0(*grid.coords) if callable(phi0) else phi0)
-            return layout(grid).as_field(
-                "phi0", values[grid.block] if values.shape == grid.shape else values
-            )
+        def evaluate(name: str, given: Any) -> Array:
+            values = _checks.finite_array(name, given(*grid.coords) if callable(given) else given)
+            own = values[grid.block] if values.shape == grid.shape else values
+            return layout(grid).as_field(name, own)
 
-        return layout(grid).ranks.together(evaluate)
+        named = by_field("phi0", phi0, self.model._fields)
+        return layout(grid).ranks.together(lambda: [evaluate(*entry) for entry in named.items()])
+
+
+def checked_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"model must be an fbdf2.GradientFlow or fbdf2.Equations, got {_checks.show(model)}"
+        )
+    return model
+
+
+def by_field(name: str, value: Any, fields: Sequence[str]) -> dict[str, Any]:
+    """An argument's value for each field in turn, under the name that a message should give it."""
+    if not isinstance(value, Mapping):
+        if len(fields) == 1:
+            return {name: value}
+        example = ", ".join(f'"{field}": ...' for field in fields)
+        raise TypeError(f"{name} must be a dict with an entry for each field: {{{example}}}")
+    if unknown := [key for key in value if key not in fields]:
+        raise ValueError(
+            f"{name} has an entry {_checks.show(unknown[0])}, but the fields are "
+            + ", ".join(fields)
+        )
+    if missing := [field for field in fields if field not in value]:
+        raise ValueError(f"{name} has no entry for the field {missing[0]}")
+    return {f'{name}["{field}"]': value[field] for field in fields}

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 from fbdf2._arrays import ROUNDING, Extremes
+from fbdf2.fields.dynamics import Change
 from fbdf2.fields.setup import Setup
-from fbdf2.fields.source import SourceTerm
 from fbdf2.fractional.equation import NEGLIGIBLE
 from fbdf2.fractional.theorems import time_scale
-from fbdf2.space.space import Loan
 
 if TYPE_CHECKING:
     from fbdf2.fields.field import Field
@@ -49,17 +49,17 @@ class Tolerance:
             "forced_deviation": 0.0,
             "next_look": 0.0,
         }
-        self.accept(field)
+        self.accept(field, [field])
 
-    def accept(self, field: Field) -> None:
-        """Follow the field to its newest level."""
+    def accept(self, field: Field, fields: Sequence[Field]) -> None:
+        """Follow this one of the fields to its newest level."""
         state, scale, extremes = self.state, field.deviation, field.extremes
         if (travel := abs(field.mean - state["first_mean"])) > state["peak_travel"]:
             state["peak_travel"] = travel
         if scale > state["peak_deviation"]:
             state["peak_deviation"] = scale
         elif scale < (floor := self._negligible * state["peak_deviation"]):
-            scale = floor if field.dynamics.is_contracting(extremes) else scale
+            scale = floor if field.dynamics.is_contracting(field, fields) else scale
         state["pattern"] = max(
             self._atol + self.rtol * max(scale, state["forced_deviation"]),
             _ROUNDING * max(-extremes[0], extremes[1], _TINY),
@@ -81,37 +81,31 @@ class Tolerance:
             return _SOLVER_SHARE * self.state["pattern"], _SOLVER_SHARE * _ROUNDING
         return min(_GIVEN_STEPS, _SMALL_FIELDS * max(map(abs, extremes))), _GIVEN_STEPS
 
-    def look_ahead(self, field: Field, source: SourceTerm, t_end: float) -> None:
-        """Find the scales that the source will set, which a field that is still quiet cannot tell.
+    def expect(self, change: Change, share: float) -> None:
+        """Count as negligible what is below this share of a change that is still to come."""
+        state, (mean, deviation) = self.state, change
+        if self._negligible:
+            for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
+                state[name] = max(state[name], share * scale)  # never NaN
+            state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
+
+    def look_ahead(self, field: Field, fields: Sequence[Field], t_end: float) -> None:
+        """Find the scales that this field's source will set, which quiet fields cannot tell.
 
         A later scale counts only as far as errors made now cannot grow to it.
         """
-        state, dynamics, alpha, t = self.state, field.dynamics, field.alpha, field.levels.t
-        if t < state["next_look"] or math.isinf(t_end) or not self._negligible:
+        state, dynamics, source, t = self.state, field.dynamics, field.source, field.levels.t
+        if not source or t < state["next_look"] or math.isinf(t_end) or not self._negligible:
             return
         state["next_look"] = t + (spacing := t_end / _LOOKS)
-        is_stable = dynamics.is_contracting(field.extremes)
-        growth_time = time_scale(alpha, 0.0 if is_stable else dynamics.growth)
+        is_stable = all(dynamics.is_contracting(one, fields) for one in fields)
+        growth_time = time_scale(field.alpha, 0.0 if is_stable else dynamics.fastest_growth(fields))
         times = [min(t + min(spacing, growth_time), t_end)]
         times += [j * spacing for j in range(math.floor(t / spacing) + 2, _LOOKS)]
         known, discounts = self._strengths, {s: math.exp((t - s) / growth_time) for s in times}
         self._strengths = known = {s: known[s] if s in known else source.strength(s) for s in times}
         time = max(times, key=lambda time: known[time] * discounts[time])
         if known[time] * discounts[time] > 0 and time > t:
-            mean, deviation = _response(field, source, time, min(time - t, spacing))
-            for name, scale in (("forced_mean", abs(mean)), ("forced_deviation", deviation)):
-                state[name] = max(state[name], _FORESEEN * discounts[time] * scale)  # never NaN
-            state["pattern"] = max(state["pattern"], self.rtol * state["forced_deviation"])
-
-
-def _response(field: Field, source: SourceTerm, t: float, tau: float) -> tuple[float, float]:
-    """The mean and the deviation of the change that the source at t makes within a time τ."""
-    space, extremes = field.space, field.extremes
-    with Loan(space) as loan:
-        spectrum, response = source.spectrum(t, loan.spectrum()), loan.spectrum()
-        # The second round is taken over the whole response, and so errs on the small side.
-        for _ in range(2):
-            field.dynamics.respond(spectrum, tau**-field.alpha, extremes, response)
-            low, high = space.extremes(change := space.field_of(response))
-            extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
-        return space.mean_and_deviation(change)
+            changes = dynamics.responses(fields, time, min(time - t, spacing))
+            for one, change in zip(fields, changes, strict=False):
+                one.tolerance.expect(change, _FORESEEN * discounts[time])

@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fbdf2 import _checks
 from fbdf2._arrays import Array
+from fbdf2.fields.dynamics import Model
 from fbdf2.fields.log import Log, Stats
-from fbdf2.fields.run import Run
-from fbdf2.fields.setup import Setup
+from fbdf2.fields.run import Run, prefixes
+from fbdf2.fields.setup import Setup, checked_model
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.fractional.control.steps import Steps
-from fbdf2.io import descriptions, hdf, migration
+from fbdf2.io import contents, descriptions, hdf, migration
 from fbdf2.io.descriptions import Table
 from fbdf2.io.safe_write import replacing
-from fbdf2.phasefield.models import GradientFlow
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.ranks import Block
 
@@ -35,6 +34,9 @@ def write(path: Path, run: Run, case: str = "", saved: Sequence[float] = ()) -> 
             for name, block, values, own_sum in run.arrays():
                 hdf.write_block(file, name, block, values)
                 checksums[name], sums[name] = _checksum(values), own_sum
+            for name, values in contents.parameter_blocks(run.setup).items():
+                hdf.write_block(file, name, layout(run.setup.grid).block, values)
+                checksums[name] = _checksum(values)
 
     def write_header() -> None:
         log = run.log()
@@ -57,7 +59,7 @@ def write(path: Path, run: Run, case: str = "", saved: Sequence[float] = ()) -> 
 def read(
     path: Path,
     *,
-    model: GradientFlow | None = None,
+    model: Model | None = None,
     steps: Steps | None = None,
     threads: int | None = None,
     comm: Any = None,
@@ -65,7 +67,7 @@ def read(
     header, trajectory = _read_header(path)
     grid = Grid(**header["grid"], comm=comm)
     if model is not None:
-        _require_same_model(path, _checks.instance("model", model, GradientFlow), header["model"])
+        _require_same_model(path, checked_model(model), header["model"])
     elif missing := descriptions.python_functions(header["model"]):
         raise ValueError(
             f"{path}: its model held Python functions ({', '.join(missing)}), and files hold no "
@@ -82,10 +84,16 @@ def read(
         header["precision"],
     )
     setup.require_memory()
-    run = Run(setup, layout(grid).ranks.together(lambda: trajectory.phi[0][grid.block]))
-    checksums = layout(grid).ranks.together(lambda: _restore(path, run, header, trajectory))
-    for name, found in _totals(layout(grid).ranks.gather(checksums)).items():
+    ranks, fields = layout(grid).ranks, trajectory._all().values()
+    run = Run(setup, *ranks.together(lambda: [field[0][grid.block] for field in fields]))
+    checksums = ranks.together(lambda: _restore(path, run, header, trajectory))
+    arrays = {name: _checksum(block) for name, block in contents.parameter_blocks(setup).items()}
+    for name, found in _totals(ranks.gather(checksums | arrays)).items():
         if found != header["checksums"][name]:
+            if model and name in arrays:
+                raise ValueError(
+                    f"model must be the one that {path} was saved with, but its {name} differs"
+                )
             raise hdf.BadFile(f"{path}: it is damaged: {name} does not match its checksum")
     return run
 
@@ -109,10 +117,15 @@ def _read_header(path: Path) -> tuple[Table, Trajectory[list[hdf.StoredField]]]:
         log = migration.completed(log)
         header = migration.updated(header, log, hdf.attribute(file, "format_version"))
         grid = Grid(**header["grid"])
-        model = descriptions.build(header["model"], len(grid.shape))
-        newest = hdf.StoredField(path, hdf.CHECKPOINT, "levels/0")
-        stats, case, method = Stats(**header["stats"]), header["case"], header["method"]
-        return header, Trajectory(log.t[-1:], [newest], log, grid, model, stats, case, method)
+        model = descriptions.build_model(
+            header["model"], len(grid.shape), lambda name: file[contents.PARAMETER + name][...]
+        )
+        first, *later = (
+            [hdf.StoredField(path, hdf.CHECKPOINT, f"{prefix}levels/0")]
+            for prefix in prefixes(model._fields)
+        )
+        run = log, grid, model, Stats(**header["stats"]), header["case"], header["method"]
+        return header, Trajectory(log.t[-1:], first, *run, _later_fields=tuple(later))
 
 
 def _restore(path: Path, run: Run, header: Table, trajectory: Trajectory[Any]) -> dict[str, int]:
@@ -130,10 +143,11 @@ def _restore(path: Path, run: Run, header: Table, trajectory: Trajectory[Any]) -
     return checksums
 
 
-def _require_same_model(path: Path, model: GradientFlow, stored: Table) -> None:
+def _require_same_model(path: Path, model: Model, stored: Table) -> None:
     def comparable(table: Table) -> Table:
         flat = descriptions.flatten(table)
-        return flat | {key: "a function" for key in flat if key.endswith(".python")}
+        functions = {f"{key}.python": "a function" for key in descriptions.python_functions(table)}
+        return flat | functions | {"order of fields": descriptions.fields(table)}
 
     given, saved = comparable(descriptions.describe(model)), comparable(stored)
     for key in given | saved:

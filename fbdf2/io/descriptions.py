@@ -1,13 +1,15 @@
 """Models, grids and step rules as plain tables: a name and the constructor's arguments."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 
+from fbdf2._arrays import Array
 from fbdf2._described import Described
 from fbdf2._expression import Expression
+from fbdf2.equations.model import Equations
 from fbdf2.fractional.control.steps import Adaptive, Mesh, RateAdaptive, Uniform
 from fbdf2.phasefield import models
 from fbdf2.phasefield.potentials import potentials
@@ -22,6 +24,7 @@ MODELS: dict[str, type] = {
     "phase-field-crystal": models.PhaseFieldCrystal,
     "thin-film": models.ThinFilm,
     "gradient-flow": models.GradientFlow,
+    "equations": Equations,
 }
 POTENTIALS: dict[str, type] = {
     "double-well": potentials.DoubleWell,
@@ -67,6 +70,8 @@ def describe(value: Any) -> Any:
             name: describe(getattr(value, name))
             for name in ("shape", "length", "origin", "boundary")
         }
+    if isinstance(value, Equations):
+        return _describe_equations(value)
     if isinstance(value, Described):
         kind = type(value)
         if kind not in _NAMES:  # a user's subclass may have changed anything
@@ -86,10 +91,44 @@ def describe(value: Any) -> Any:
     return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
 
 
+def _describe_equations(model: Equations) -> Table:
+    """An array is stored beside its description, which has only the word "array" for it."""
+    arguments = {name: getattr(model, name) for name in inspect.signature(Equations).parameters}
+    if model.parameters:
+        arguments["parameters"] = model.parameters | dict.fromkeys(model._arrays, "array")
+    if model._sources:
+        arguments["source"] = {"python": "manufactured"}
+    return {"name": "equations"} | {k: v for k, v in arguments.items() if v is not None}
+
+
+def fields(model: Mapping[str, Any]) -> list[str]:
+    return list(model.get("equations", ["phi"]))
+
+
+def arrays(model: Mapping[str, Any]) -> list[str]:
+    """The names of the parameters that are no numbers."""
+    given = model.get("parameters", {})
+    return [name for name, value in given.items() if isinstance(value, str | dict)]
+
+
+def build_model(table: Mapping[str, Any], axes: int, read_array: Callable[[str], Array]) -> Any:
+    if table["name"] != "equations":
+        return build(table, axes)
+    arguments = {name: value for name, value in table.items() if name not in ("name", "source")}
+    if names := arrays(table):
+        arguments["parameters"] = table["parameters"] | {name: read_array(name) for name in names}
+    model = Equations(**arguments)
+    if "source" not in table:
+        return model
+    missing = MissingFunction(str(table["source"]["python"]))
+    return model._with_sources(dict.fromkeys(model._fields, missing))
+
+
 def parameters(model: Mapping[str, Any]) -> dict[str, float]:
     """The numbers of a model, which its formulas may name."""
     signature = inspect.signature(_KINDS[model["name"]]).parameters
     values = {name: model.get(name, argument.default) for name, argument in signature.items()}
+    values |= model.get("parameters", {})
     return {name: value for name, value in values.items() if type(value) in (int, float)}
 
 
@@ -118,6 +157,8 @@ def build(
 
 def python_functions(table: Mapping[str, Any]) -> list[str]:
     """The arguments that a description could not hold."""
+    if table["name"] == "equations":  # in which anything may be called python
+        return ["source"] * ("source" in table)
     return [key.removesuffix(".python") for key in flatten(table) if key.endswith(".python")]
 
 

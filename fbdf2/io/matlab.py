@@ -6,10 +6,10 @@ from typing import Any, cast
 import numpy as np
 from scipy.io import loadmat, savemat
 
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.io import contents, hdf
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.io.safe_write import durable, replacing
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import layout
 
 LARGEST_VARIABLE = 2**31 - 2**10  # bytes that MATLAB reads from this format, less a header
@@ -26,11 +26,13 @@ def write(path: Path, trajectory: Trajectory[Any]) -> None:
             f"{path}: the fields take {size / 1e9:.1f} GB, and a .mat file holds 2.1 GB at most. "
             "Save them as .nc, which MATLAB reads with ncread"
         )
-    phi = trajectory.phi if inside.ranks.size == 1 else _gathered(trajectory)
+    large = {name: _gathered(trajectory, fields) for name, fields in trajectory._all().items()}
+    for name, block in contents.parameter_blocks(trajectory).items():
+        large[name] = np.reshape(_gathered(trajectory, [block]), (-1, *trajectory.grid.shape[1:]))
 
     def save() -> None:
         variables = contents.variables(trajectory, inside.coordinates)
-        arrays = {name: values for name, (_, values, _) in variables.items()} | {"phi": phi}
+        arrays = {name: values for name, (_, values, _) in variables.items()} | large
         attributes = {
             _KEYWORDS.get(name, name): value
             for name, value in contents.attributes(trajectory).items()
@@ -53,11 +55,12 @@ def _in_doubles(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _gathered(trajectory: Trajectory[Any]) -> Any:
-    """The whole fields on rank 0."""
-    ranks = layout(trajectory.grid).ranks
-    whole = np.empty((trajectory.t.size * (ranks.rank == 0), *trajectory.grid.shape))
-    for i, field in enumerate(trajectory.phi):
+def _gathered(trajectory: Trajectory[Any], fields: Any) -> Any:
+    """These fields whole, on rank 0."""
+    if (ranks := layout(trajectory.grid).ranks).size == 1:
+        return fields
+    whole = np.empty((len(fields) * (ranks.rank == 0), *trajectory.grid.shape))
+    for i, field in enumerate(fields):
         for block, values in ranks.gather((trajectory.grid.block, field)):
             whole[i : i + 1, *block] = values
     return whole
@@ -73,9 +76,19 @@ def read(path: Path) -> StoredTrajectory:
         attributes = {renamed.get(name, name): value for name, value in struct.items()}
         hdf.require(hdf.SOLUTION, attributes.get)
         arrays = loadmat(file, appendmat=False)
-        contents.require_variables(arrays)
-        # MATLAB drops axes of one point at the end.
-        phi, shape = arrays["phi"], (arrays["t"].size, *contents.grid(attributes).shape)
-        if phi.shape + (1,) * (len(shape) - phi.ndim) != shape:
-            raise ValueError(f"phi has shape {phi.shape}, but its times and grid need {shape}")
-        return contents.trajectory(attributes, arrays, list(phi.reshape(shape)))
+        contents.require_variables(attributes, arrays)
+        shape = contents.grid(attributes).shape
+        return contents.trajectory(
+            attributes,
+            arrays,
+            lambda name: list(_shaped(arrays, name, (arrays["t"].size, *shape))),
+            lambda name: _shaped(arrays, name, shape),
+        )
+
+
+def _shaped(arrays: Any, name: str, shape: tuple[int, ...]) -> Any:
+    """MATLAB drops axes of one point at the end, but keeps at least two axes."""
+    found = arrays[name].shape
+    if (*found, 1, 1, 1, 1)[:4] != (*shape, 1, 1, 1)[:4] or len(found) > 4:
+        raise ValueError(f"{name} has shape {found}, but its times and grid need {shape}")
+    return arrays[name].reshape(shape)

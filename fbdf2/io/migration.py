@@ -12,7 +12,7 @@ OLD_COLUMNS = ("t", "tau", "energy", "modified_energy", "mass", "iterations", "c
 
 def completed(log: Log) -> Log:
     """Format versions 1 and 2 did not record the allowance and the work."""
-    missing = [name for name in ("allowance", "work") if name not in log]
+    missing = [name for name in ("allowance", "work") if name not in log and "energy" in log]
     return Log(**dict(log), **{name: np.full(log.t.size, np.nan) for name in missing})
 
 
@@ -30,7 +30,7 @@ def _from_version_2(header: Table, log: Log) -> Table:
     law["cutoff"] = state["history"].get("window", state["history"])["cutoff"]
     renamed = {
         "newest": equation | {"has_single_modes": False},
-        "solver": state["splitting"] | {"amplification": 1.0},
+        "solver": state["splitting"] | {"amplification": 1.0, "checked_B0": 0.0, "unchecked": 0},
         "energy_law watch": law,
         "resolution watch": state["resolution"],
         "solver watch": equation | {"held_back": 0},

@@ -1,5 +1,6 @@
 """Solutions as NetCDF-4."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,11 @@ import h5netcdf
 import numpy as np
 
 from fbdf2._arrays import slabs
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.io import contents, hdf
 from fbdf2.io.contents import StoredTrajectory
 from fbdf2.io.foreign import cf
 from fbdf2.io.safe_write import durable, replacing
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import AXIS_NAMES, Grid, layout
 
 
@@ -23,13 +24,20 @@ def write(path: Path, trajectory: Trajectory[Any]) -> None:
         with durable(temporary) as target, h5netcdf.File(target, "w" if first else "a") as file:
             if first:
                 _lay_out(file, trajectory)
-            phi, start = file.variables["phi"], grid.block[0].start
-            for i, field in enumerate(trajectory.phi):
-                for rows in slabs(layout(grid).block.shape):
-                    phi[i, start + rows.start : start + rows.stop, *grid.block[1:]] = field[(rows,)]
+            for name, snapshots in trajectory._all().items():
+                for i, field in enumerate(snapshots):
+                    _write_block(file.variables[name], (i,), grid, field)
+            for name, block in contents.parameter_blocks(trajectory).items():
+                _write_block(file.variables[name], (), grid, block)
 
     with replacing(path, layout(grid).ranks) as temporary:
         layout(grid).ranks.in_turn(fill)
+
+
+def _write_block(variable: Any, index: tuple[int, ...], grid: Grid, field: Any) -> None:
+    start = grid.block[0].start
+    for rows in slabs(layout(grid).block.shape):
+        variable[*index, start + rows.start : start + rows.stop, *grid.block[1:]] = field[(rows,)]
 
 
 def _lay_out(file: Any, trajectory: Trajectory[Any]) -> None:
@@ -39,7 +47,7 @@ def _lay_out(file: Any, trajectory: Trajectory[Any]) -> None:
     for name, (dimensions, values, attributes) in contents.variables(
         trajectory, layout(trajectory.grid).coordinates
     ).items():
-        if name == "phi":
+        if name in trajectory.fields or name.startswith(contents.PARAMETER):
             variable = file.create_variable(name, dimensions, float)
         elif values.dtype == bool:  # NetCDF has none, and xarray marks them like this
             variable = file.create_variable(name, dimensions, data=values.astype(np.int8))
@@ -75,12 +83,14 @@ def read(path: Path) -> StoredTrajectory:
             attributes = {
                 name: hdf.attribute(file, name) for name in contents.STORED & {*file.attrs}
             }
-            grid = contents.grid(attributes)
-            if _is_as_written(file, grid, contents.small_variables(attributes, file)):
-                fields = [
-                    hdf.StoredField(path, hdf.SOLUTION, "phi", (i,)) for i in range(file["t"].size)
-                ]
-                return contents.trajectory(attributes, file, fields)
+            if _is_as_written(file, attributes):
+                times = range(file["t"].size)
+                return contents.trajectory(
+                    attributes,
+                    file,
+                    lambda name: [hdf.StoredField(path, hdf.SOLUTION, name, (i,)) for i in times],
+                    lambda name: file[name][...],
+                )
     with hdf.complaining(path, hdf.SOLUTION, ValueError), cf.opened(path) as file:
         attributes = {name: file.getncattr(name) for name in file.ncattrs()}
         hdf.require(hdf.SOLUTION, attributes.get)
@@ -88,19 +98,25 @@ def read(path: Path) -> StoredTrajectory:
             name: cf.decoded(file.variables[name][...])
             for name in contents.small_variables(attributes, file.variables)
         }
-        contents.require_variables(file.variables)
+        contents.require_variables(attributes, file.variables)
+        snapshots = partial(cf.snapshots, path, file, grid := contents.grid(attributes))
         return contents.trajectory(
-            attributes, arrays, cf.snapshots(path, file, contents.grid(attributes))
+            attributes, arrays, snapshots, lambda name: snapshots(name)[0][grid.block]
         )
 
 
-def _is_as_written(file: Any, grid: Grid, small_variables: list[str]) -> bool:
+def _is_as_written(file: Any, attributes: dict[str, Any]) -> bool:
     """Then HDF5 alone can read it, which is quicker."""
-    axes = dict(zip(AXIS_NAMES, layout(grid).coordinates, strict=False))
-    names = {*axes, *contents.REQUIRED, *small_variables}
+    axes = dict(zip(AXIS_NAMES, layout(contents.grid(attributes)).coordinates, strict=False))
+    names = {*axes, *contents.required(attributes), *contents.small_variables(attributes, file)}
+    large = {name: [*axes] for name in names if name.startswith(contents.PARAMETER)}
+    large |= {name: ["t", *axes] for name in contents.field_names(attributes)}
     return (
         all(name in file and not cf.CONVENTIONS & file[name].attrs.keys() for name in names)
-        and [axis[0].name[1:] for axis in file["phi"].dims if len(axis)] == ["t", *axes]
         and all(np.array_equal(file[name], points) for name, points in axes.items())
-        and file["phi"].dtype == float
+        and all(
+            file[name].dtype == float
+            and [axis[0].name[1:] for axis in file[name].dims if len(axis)] == dimensions
+            for name, dimensions in large.items()
+        )
     )

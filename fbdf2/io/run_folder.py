@@ -7,9 +7,8 @@ process killed at any moment leaves a folder that can be resumed.
 
 import errno
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,11 +47,11 @@ class RunFolder:
                     leftover.unlink()
             yield
 
-    def require_free(self, force: bool, case: Path | None, field: Path | None) -> None:
+    def require_free(self, force: bool, case: Path | None, fields: Sequence[Path]) -> None:
         """Refuse to overwrite a run unasked, or the user's own input at all."""
         taken = [file for file in self._files if file.exists()]
         ours = self.case.is_file() and self.case.read_bytes().startswith(_MARK.encode()[:-1])
-        for source in (None if ours else case, field):
+        for source in (None if ours else case, *fields):
             if (
                 source
                 and source.exists()
@@ -77,10 +76,11 @@ class RunFolder:
     def write_case(self, text: str) -> None:
         safe_write.write_text(self.case, _MARK + text)
 
-    def write_snapshot(self, grid: Grid, t: float, field: Array) -> None:
+    def write_snapshot(self, grid: Grid, t: float, fields: Mapping[str, Array]) -> None:
         def fill() -> None:
             with hdf.writing(temporary, hdf.SNAPSHOT) as file:
-                hdf.write_block(file, "phi", layout(grid).block, field)
+                for name, field in fields.items():
+                    hdf.write_block(file, name, layout(grid).block, field)
 
         layout(grid).ranks.first(lambda: self._snapshots.mkdir(exist_ok=True))
         with safe_write.replacing(self._snapshot_file(t), layout(grid).ranks) as temporary:
@@ -96,17 +96,20 @@ class RunFolder:
     def trajectory(self) -> StoredTrajectory:
         """The run up to its checkpoint."""
         newest, saved = checkpoint.overview(self.checkpoint)
-        fields = self._saved_fields(saved)
-        fields.setdefault(float(newest.t[0]), newest.phi[0])
-        return replace(newest, t=np.array(list(fields)), phi=list(fields.values()))
+        fields = self._saved_fields(saved, newest.fields)
+        fields.setdefault(float(newest.t[0]), [newest[name][0] for name in newest.fields])
+        return newest._with(map(list, zip(*fields.values(), strict=True)), t=np.array(list(fields)))
 
-    def _saved_fields(self, times: Sequence[float]) -> dict[float, Any]:
+    def _saved_fields(self, times: Sequence[float], names: Sequence[str]) -> dict[float, list[Any]]:
         loose = {t: file for t in times if (file := self._snapshot_file(t)).exists()}
         found = {}
         if len(loose) < len(times) and self.solution.exists():
             merged = netcdf.read(self.solution)
-            found = dict(zip(merged.t.tolist(), merged.phi, strict=True))
-        found |= {t: hdf.StoredField(file, hdf.SNAPSHOT, "phi") for t, file in loose.items()}
+            found = {
+                t: [merged[name][i] for name in names] for i, t in enumerate(merged.t.tolist())
+            }
+        for t, file in loose.items():
+            found[t] = [hdf.StoredField(file, hdf.SNAPSHOT, name) for name in names]
         if lost := [t for t in times if t not in found]:
             warn(
                 f"{len(lost)} earlier snapshots, to t = {lost[-1]:g}, were removed from {self.path}"

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from fbdf2._errors import warn
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.io import hdf, netcdf
 from fbdf2.io.contents import StoredTrajectory
-from fbdf2.phasefield.trajectory import Trajectory
 
 _NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf", ".hdf5")
 

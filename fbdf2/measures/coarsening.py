@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from fbdf2._arrays import Array
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.measures.structure import dimensions
 from fbdf2.phasefield.potentials.domains import evaluate
 from fbdf2.phasefield.potentials.potentials import Function
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.space.grid import Grid, layout
 
 # Values of φ in any units, 0.06% apart, among which the wells of F are sought.
@@ -89,6 +89,8 @@ def has_one_third_law(trajectory: Trajectory[Any], quantity: str) -> bool:
     do anything.
     """
     model, grid = trajectory.model, trajectory.grid
+    if "energy" not in trajectory.log:
+        return False
     if model.source is not None or model.variable_mobility is not None or dimensions(grid) < 2:
         return False
     if model._slope_selection is not None:

@@ -1,18 +1,17 @@
 """How wrong a run is, from one run with halved steps and one on a finer grid."""
 
-import copy
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fbdf2._arrays import Array
 from fbdf2.fields.services import rerun
+from fbdf2.fields.trajectory import ForEachField, Trajectory
 from fbdf2.measures import finer_steps, structure
-from fbdf2.measures.finer_grid import refined_source, refined_start
-from fbdf2.phasefield.trajectory import Trajectory
+from fbdf2.measures.finer_grid import refined_start, rerun_models
 from fbdf2.space.grid import Grid
 from fbdf2.space.resampling import resample
 
@@ -23,7 +22,7 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ErrorEstimate:
+class ErrorEstimate(ForEachField):
     """The root mean square errors of each snapshot. Printing it says what to change.
 
     .t      the times of the snapshots
@@ -31,6 +30,8 @@ class ErrorEstimate:
     .space  the error from the grid
     .scale  the size to compare them with: the standard deviation, or a flat field's value, but at
             least a thousandth of the largest size so far
+
+    They are those of the first field, and `estimate[name]` has those of any.
     """
 
     t: Array
@@ -39,12 +40,12 @@ class ErrorEstimate:
     scale: Array
     finer_shape: tuple[int, ...]
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         rows = zip(self.t, self.time, self.space, self.scale, strict=True)
         return "\n".join(
             [
                 "Estimated root mean square errors of the snapshots:",
-                f"{'t':>12}{'from steps':>13}{'from grid':>13}{'size of phi':>13}",
+                f"{'t':>12}{'from steps':>13}{'from grid':>13}{'size of ' + self._name:>13}",
                 *(f"{t:12.6g}{a:13.1e}{b:13.1e}{size:13.3g}" for t, a, b, size in rows),
                 self._verdict(
                     "time steps",
@@ -61,7 +62,8 @@ class ErrorEstimate:
         if share < _ROUNDING:
             return f"The error from the {cause} is no more than rounding."
         percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
-        found = f"The error from the {cause} is largest at t = {t:g}: {percent}% of phi's size."
+        share_of = f"{percent}% of {self._name}'s size"
+        found = f"The error from the {cause} is largest at t = {t:g}: {share_of}."
         if share < _GOOD:
             return f"{found} If you need less, {remedy}."
         doubt = " An estimate this large is itself rough." * bool(share > _POOR)
@@ -77,41 +79,43 @@ def estimate_error(
     grid, whole = trajectory.grid, (slice(None),) * len(trajectory.grid.shape)
     shape = tuple(2 * math.ceil(_REFINEMENT * n / 2) for n in grid.shape)
     finer = Grid(shape, grid.length, origin=grid.origin, boundary=grid.boundary)
-    phi0, times = trajectory.phi[0][whole], trajectory.t[1:].tolist()
-    levels = finer_steps.halved(trajectory.log.t, times[-1], trajectory.model, grid)
-    model, finer_model = copy.copy(trajectory.model), copy.copy(trajectory.model)
-    if model.source is not None:
-        vars(model)["source"] = source = finer_steps.from_the_left(model.source)
-        vars(finer_model)["source"] = refined_source(source, grid, finer)
-    if (mobility := model.variable_mobility) is not None:
-        for each in (model, finer_model):  # these runs meet values of φ that the first did not
-            vars(each)["variable_mobility"] = lambda phi: np.fmax(mobility(phi), 0)
-    options: Any = {"method": trajectory.method, "threads": threads}
-    halved = rerun(model, grid, phi0, levels, times, **options)
-    refined: Iterable[Array] = rerun(
-        finer_model, finer, refined_start(trajectory, phi0, finer), levels, times, **options
+    starts, times = (
+        [field[0][whole] for field in trajectory._all().values()],
+        trajectory.t[1:].tolist(),
     )
+    levels = finer_steps.halved(trajectory.log.t, times[-1], trajectory.model._forcing(grid))
+    model, finer_model = rerun_models(trajectory.model, grid, finer)
+    options: Any = {"method": trajectory.method, "threads": threads}
+    halved = rerun(model, grid, starts, levels, times, **options)
+    finer_starts = [refined_start(trajectory, i, start, finer) for i, start in enumerate(starts)]
+    refined: Iterable[Array] = rerun(finer_model, finer, finer_starts, levels, times, **options)
     if progress:
         from tqdm import tqdm
 
         refined = tqdm(refined, "Snapshots checked", len(times), leave=False, disable=None)
-    rows = [(0.0, 0.0, _scale(phi0))]
-    for i, (fine, better) in enumerate(zip(refined, halved, strict=True), start=1):
-        given = trajectory.phi[i][whole]
+    rows = [[(0.0, 0.0, _scale(start)) for start in starts]]
+    for i, pair in enumerate(zip(refined, halved, strict=True), start=1):
+        given = (field[i][whole] for field in trajectory._all().values())
         rows.append(
-            (_rms(given - better), _rms(better - resample(fine, finer, grid)), _scale(given))
+            [
+                (_rms(own - better), _rms(better - resample(fine, finer, grid)), _scale(own))
+                for own, fine, better in zip(given, *pair, strict=True)
+            ]
         )
-    time, space, scale = np.array(rows).T
-    scale = np.maximum(scale, _FADED * np.maximum.accumulate(scale))
-    # Halved steps still have 2⁻ᵖ of the error.
-    return ErrorEstimate(
-        trajectory.t.copy(), time / (1 - 2 ** -_order(trajectory)), space, scale, shape
+    time, space, scale = np.transpose(rows)
+    scale = np.maximum(scale, _FADED * np.maximum.accumulate(scale, axis=1))
+    time /= 1 - 2 ** -_order(trajectory)  # halved steps still have 2⁻ᵖ of the error
+    first, *later = (
+        ErrorEstimate(trajectory.t.copy(), time[i], space[i], scale[i], shape, _name=name)
+        for i, name in enumerate(trajectory.fields)
     )
+    return replace(first, _later_fields=tuple(later))
 
 
 def _order(trajectory: Trajectory[Any]) -> float:
     """Near enough: from order 2 on, it changes the estimate by a third at most."""
-    return 2 - trajectory.model.alpha if trajectory.method == "l1" else 3 - trajectory.model.alpha
+    alpha: float = max(trajectory.model._orders.values())
+    return 2 - alpha if trajectory.method == "l1" else 3 - alpha
 
 
 def _rms(values: Array) -> float:

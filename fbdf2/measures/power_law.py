@@ -10,9 +10,9 @@ import numpy as np
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.measures import structure
 from fbdf2.measures.coarsening import bulk_energies
-from fbdf2.phasefield.trajectory import Trajectory
 
 Window: TypeAlias = tuple[float, float]
 Repeats: TypeAlias = Sequence[Trajectory[Any]]  # runs that differ only in their random start
@@ -67,11 +67,12 @@ class PowerLaw:
 def curve(runs: Repeats, quantity: str = "energy") -> Curve:
     """The runs' mean of a quantity. The energy is taken above that of the separated phases."""
     if quantity == "energy":
+        if "energy" not in runs[0].log:
+            raise ValueError("Equations have no energy; choose 'length_scale' or 'roughness'")
         t, values = mean_of_logs(runs, "energy")
         values = values - np.mean([bulk_energies(run)[1] for run in runs])
     elif isinstance(quantity, str) and quantity in _OF_SNAPSHOTS:
-        t = reduce(np.intersect1d, (run.t for run in runs))
-        values = np.mean([_OF_SNAPSHOTS[quantity](run)[np.isin(run.t, t)] for run in runs], axis=0)
+        t, values = mean_of_snapshots(runs, quantity)
     else:
         raise ValueError(
             "quantity must be 'energy', 'length_scale' or 'roughness', "
@@ -79,6 +80,12 @@ def curve(runs: Repeats, quantity: str = "energy") -> Curve:
         )
     usable = (t > 0) & (values > 0)
     return Curve(t[usable], values[usable], dense=quantity == "energy")
+
+
+def mean_of_snapshots(runs: Repeats, quantity: str) -> tuple[Array, Array]:
+    """The times that all runs have saved, and their mean of a quantity at those times."""
+    t = reduce(np.intersect1d, (run.t for run in runs))
+    return t, np.mean([_OF_SNAPSHOTS[quantity](run)[np.isin(run.t, t)] for run in runs], axis=0)
 
 
 def mean_of_logs(runs: Repeats, column: str) -> tuple[Array, Array]:
@@ -93,7 +100,7 @@ def fit(runs: Repeats, quantity: str = "energy", between: Window | None = None) 
     The default window is the one in which the energy follows a power law, or else the last decade.
     """
     measured = curve(runs, quantity)
-    scaling = scaling_window(runs) if between is None else None
+    scaling = scaling_window(runs) if between is None and "energy" in runs[0].log else None
     t_end = min(run.log.t[-1] for run in runs)
     start, end = checked_window(between) or scaling or (t_end / 10, t_end)
     if measured.dense and measured.t.size:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fbdf2._arrays import Array, slabs
-from fbdf2.phasefield.trajectory import Trajectory
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.space.bases import Basis
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.memory import available_bytes

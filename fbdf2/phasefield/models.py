@@ -1,7 +1,8 @@
 """The models, which are gradient flows of an energy."""
 
-from collections.abc import Callable
-from typing import Any
+import copy
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from fbdf2._arrays import Array
 from fbdf2._expression import Expression
 from fbdf2.fields.dynamics import Model
 from fbdf2.fields.setup import Setup
-from fbdf2.fields.solvers.anderson import DEPTH
 from fbdf2.fractional.memory.formulas import FORMULAS, Formula
 from fbdf2.fractional.theorems import SplittingTheorem
 from fbdf2.phasefield.flows.flow import Flow
@@ -19,7 +19,7 @@ from fbdf2.phasefield.flows.mobility import VariableAllenCahn, VariableCahnHilli
 from fbdf2.phasefield.flows.thin_film import FilmFlow
 from fbdf2.phasefield.potentials.potentials import DoubleWell, Function, Polynomial, Potential
 from fbdf2.phasefield.splittings import SPLITTINGS
-from fbdf2.space.grid import layout
+from fbdf2.space.grid import Grid, layout
 from fbdf2.space.space import Space
 
 Source = Callable[..., Any]
@@ -48,8 +48,8 @@ class GradientFlow(Model):
     ... )
     """
 
+    alpha: float
     variable_mobility: Function | None = None  # only CahnHilliard and AllenCahn take one
-    _slope_selection: bool | None = None  # None where F depends on the field, not on its slope
 
     def __init__(
         self,
@@ -73,6 +73,14 @@ class GradientFlow(Model):
                 "AllenCahn say where that stands in their equation. Derive your model from one"
             )
         return SemilinearFlow(self, space)
+
+    def _forcing(self, grid: Grid) -> Callable[[float], list[Any]]:
+        return lambda t: [self.source(t, *grid.coords)] if self.source else []
+
+    def _with_sources(self, sources: Mapping[str, Source]) -> Self:
+        # A copy keeps what a user's subclass has added, whatever its constructor takes.
+        vars(changed := copy.copy(self))["source"] = sources.get("phi")
+        return changed
 
     def _formula(self, method: object) -> Formula:
         spelt = "stabilised" if isinstance(method, str) and method == "stabilized" else method
@@ -100,7 +108,7 @@ class GradientFlow(Model):
             )
 
     def _extra_fields(self, axes: int) -> int:
-        return 2 * DEPTH + 3 * axes + 4 if self._quasilinear_kind() else 0
+        return 16 + 3 * axes if self._quasilinear_kind() else 0
 
     def _quasilinear_kind(self) -> str | None:
         if self.variable_mobility is not None:

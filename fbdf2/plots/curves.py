@@ -1,16 +1,18 @@
 """Curves against time, of one run or of several."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from fbdf2._arrays import Array
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.measures import power_law
 from fbdf2.measures.coarsening import bulk_energies
 from fbdf2.measures.power_law import Repeats
-from fbdf2.phasefield.trajectory import Trajectory
-from fbdf2.plots import style
+from fbdf2.plots import pictures, style
+from fbdf2.space.grid import layout
 
 _UNSEEN = 1e-3  # the share of a run's time that is too short to see on a linear axis
 _FEW_STEPS = 20  # so few are marked one by one
@@ -67,6 +69,52 @@ def draw_energies(axes: Any, runs: Runs, *, modified: bool = True) -> None:
     axes.legend()
 
 
+def draw_means(axes: Any, runs: Runs, names: Sequence[str]) -> None:
+    """The mean of one field in several runs, or of several fields in one."""
+
+    def mean(series: Series, name: str) -> tuple[Array, Array]:
+        first = series.runs[0]
+        t, mass = power_law.mean_of_logs(
+            series.runs, f"mass_{name}" if first.fields[1:] else "mass"
+        )
+        return t, mass / layout(first.grid).volume
+
+    _draw_by_field(axes, as_series(runs), names, mean, "mean")
+
+
+def draw_roughness(axes: Any, runs: Runs, names: Sequence[str]) -> None:
+    def roughness(series: Series, name: str) -> tuple[Array, Array]:
+        return power_law.mean_of_snapshots([run._of(name) for run in series.runs], "roughness")
+
+    _draw_by_field(axes, as_series(runs), names, roughness, "standard deviation", marker="o")
+
+
+def _draw_by_field(
+    axes: Any,
+    everything: Sequence[Series],
+    names: Sequence[str],
+    curve: Callable[[Series, str], tuple[Array, Array]],
+    quantity: str,
+    marker: str = "",
+) -> None:
+    symbols = [f"${style.symbol(name)}$" for name in names]
+    for series in everything:
+        for name, symbol, colour in zip(names, symbols, style.colours(len(names)), strict=True):
+            look = {"label": symbol, "color": colour} if names[1:] else {"label": series.labelled()}
+            axes.plot(*curve(series, name), marker=marker, markersize=3, **{**series.look, **look})
+    _set_time_axis(axes, everything)
+    axes.set_ylabel(quantity if names[1:] else f"{quantity} of {symbols[0]}")
+    # A conserved mean of 0 is rounding alone.
+    sizes = (
+        pictures.extremes([pictures.view(run[name][-1], run.grid)])
+        for name in names
+        for run in everything[0].runs[:1]
+    )
+    style.hide_rounding(axes, np.abs([*sizes]).max())
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
 def draw_steps(axes: Any, runs: Runs) -> None:
     everything = as_series(runs)
     start = _set_time_axis(axes, everything)
@@ -80,7 +128,12 @@ def draw_steps(axes: Any, runs: Runs) -> None:
     logs = [run.log for series in everything for run in series.runs]
     t, tau = (np.concatenate([log[name][1:] for log in logs]) for name in ("t", "tau"))
     missed = np.concatenate(
-        [(~log.certified & np.isfinite(log.modified_energy))[1:] for log in logs]
+        [
+            (~log.certified & np.isfinite(log.modified_energy) if "energy" in log else log.t < 0)[
+                1:
+            ]
+            for log in logs
+        ]
     )
     if missed.any():
         axes.plot(t[missed], tau[missed], ".", color="black", markersize=2, label="not certified")
@@ -96,7 +149,12 @@ def draw_steps(axes: Any, runs: Runs) -> None:
 
 
 def _half_life(series: Series) -> float:
-    """When the energy has made half of its fall, that of initial noise aside."""
+    """When the energy has made half of its fall, that of initial noise aside.
+
+    Without an energy, it is when the run has made three quarters of its steps.
+    """
+    if "energy" not in (log := series.runs[0].log):
+        return float(log.t[3 * log.t.size // 4])
     t, energy = power_law.mean_of_logs(series.runs, "energy")
     top = min(energy[0], bulk_energies(series.runs[0])[0])
     if not energy[-1] < top - 1e-6 * abs(top):
@@ -106,6 +164,8 @@ def _half_life(series: Series) -> float:
 
 def first_visible(series: Series) -> float:
     """Where a logarithmic time axis starts."""
+    if "energy" not in (log := series.runs[0].log):
+        return float(min(log.t[log.t.size // 4] or np.inf, _UNSEEN * log.t[-1]))
     t, energy = power_law.mean_of_logs(series.runs, "energy")
     top = min(energy[0], bulk_energies(series.runs[0])[0])
     moved = t[(energy < top - 0.02 * abs(top - energy[-1])) & (t > 0)]

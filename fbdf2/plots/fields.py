@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.io.safe_write import durable, replacing
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.plots import pictures, style
 from fbdf2.space.grid import layout
 
@@ -27,25 +27,29 @@ def chosen(trajectory: Trajectory[Any], most: int) -> list[int]:
 
 
 def draw_snapshots(
-    figure: Any, trajectory: Trajectory[Any], indices: Sequence[int], frame: Any = None
+    figure: Any, trajectory: Trajectory[Any], name: str, indices: Sequence[int], frame: Any = None
 ) -> None:
-    """`frame` holds the margins of a figure that has no layout of its own."""
+    """Those of one field. `frame` holds the margins of a figure that has no layout of its own."""
+    trajectory = trajectory._of(name)
     if len(trajectory.grid.shape) > 1:
-        draw_rows(figure, {"": (trajectory, indices)}, frame)
+        draw_rows(figure, {"": (trajectory, indices)}, frame, name)
         return
     axes = figure.subplots(gridspec_kw=frame and frame | {"right": frame["right"] - 0.04})
     colours = matplotlib.colormaps["viridis"](np.linspace(0.9, 0, len(indices)))
     for i, colour in zip(indices, colours, strict=True):
         line = *layout(trajectory.grid).coordinates, *_view(trajectory, i)
         axes.plot(*line, color=colour, label=_time(trajectory, i))
-    axes.set(xlabel="$x$", ylabel=r"$\phi$")
+    axes.set(xlabel="$x$", ylabel=f"${style.symbol(name)}$")
     axes.margins(x=0)
     style.hide_rounding(axes)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def draw_rows(
-    figure: Any, rows: dict[str, tuple[Trajectory[Any], Sequence[int]]], frame: Any = None
+    figure: Any,
+    rows: dict[str, tuple[Trajectory[Any], Sequence[int]]],
+    frame: Any = None,
+    name: str = "phi",
 ) -> None:
     """A labelled row of images for each run, on one colour scale. Faint ones get a grey one."""
     views = [[_view(trajectory, i) for i in indices] for trajectory, indices in rows.values()]
@@ -59,7 +63,7 @@ def draw_rows(
             low, high = pictures.extremes([view])
             scale = limits, _COLOURS
             if pictures.is_flat(low, high):
-                title.append(rf"$\phi = {style.number(high, 4)}$")
+                title.append(f"${style.symbol(name)} = {style.number(high, 4)}$")
             elif high - low < _FAINT * (limits[1] - limits[0]):
                 centre, half = _rounded_range(low, high)
                 scale = (centre - half, centre + half), "gray"
@@ -69,10 +73,11 @@ def draw_rows(
             axes.label_outer()
         row[0].set_ylabel(f"{label}\n{row[0].get_ylabel()}".strip())
     if any(axes.images[0].get_cmap().name == _COLOURS for axes in table.flat):
-        _draw_colour_bar(table[-1][-1], limits)
+        _draw_colour_bar(table[-1][-1], limits, name)
 
 
-def write_movie(trajectory: Trajectory[Any], path: Path) -> None:
+def write_movie(trajectory: Trajectory[Any], name: str, path: Path) -> None:
+    trajectory = trajectory._of(name)
     indices, grid = chosen(trajectory, _MOST_FRAMES), trajectory.grid
     low, high = pictures.colour_limits(*pictures.extremes(_view(trajectory, i) for i in indices))
     with style.drawing(5, 3.2 if len(grid.shape) == 1 else 4.2) as figure:
@@ -80,11 +85,13 @@ def write_movie(trajectory: Trajectory[Any], path: Path) -> None:
         if len(grid.shape) == 1:
             setters = [axes.plot(*layout(grid).coordinates, *first)[0].set_ydata]
             margin = 0.05 * (high - low)
-            axes.set(xlabel="$x$", ylabel=r"$\phi$", ylim=(low - margin, high + margin))
+            axes.set(
+                xlabel="$x$", ylabel=f"${style.symbol(name)}$", ylim=(low - margin, high + margin)
+            )
         else:
             images = pictures.draw_image(axes, grid, first, (low, high), _COLOURS)
             setters = [image.set_data for image in images]
-            _draw_colour_bar(axes, (low, high))
+            _draw_colour_bar(axes, (low, high), name)
     canvas = FigureCanvasAgg(figure)
 
     def frame(i: int) -> Image.Image:
@@ -103,10 +110,12 @@ def write_movie(trajectory: Trajectory[Any], path: Path) -> None:
         )
 
 
-def _draw_colour_bar(axes: Any, limits: pictures.Limits) -> None:
+def _draw_colour_bar(axes: Any, limits: pictures.Limits, name: str) -> None:
     scale = matplotlib.cm.ScalarMappable(matplotlib.colors.Normalize(*limits), _COLOURS)
     bar = axes.inset_axes([1.06, 0, 0.06, 1])
-    axes.figure.colorbar(scale, cax=bar, label=r"$\phi$", format=style.ShortNumbers())
+    axes.figure.colorbar(
+        scale, cax=bar, label=f"${style.symbol(name)}$", format=style.ShortNumbers()
+    )
 
 
 def _view(trajectory: Trajectory[Any], i: int) -> pictures.View:

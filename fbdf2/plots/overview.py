@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from fbdf2.fields.trajectory import Trajectory
 from fbdf2.measures.power_law import Window, checked_window
-from fbdf2.phasefield.trajectory import Trajectory
 from fbdf2.plots import curves, fields, scaling, style
 from fbdf2.plots.style import Figure
 
 _MOST_SNAPSHOTS = 5
+_ROW_HEIGHT, _CURVES_HEIGHT = 2.9, 3.0  # inches
+_BY_FIELD = {"mean": curves.draw_means, "roughness": curves.draw_roughness}
 _SNAPSHOTS_FOR_A_CURVE = 8
 _LINE_STYLES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 
@@ -17,15 +19,30 @@ _LINE_STYLES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2
 def summary(
     trajectory: Trajectory[Any], *, between: Window | None = None, on_screen: bool = False
 ) -> Figure:
-    panels = _panels(checked_window(between)).values()
+    window, names = checked_window(between), trajectory.fields
+    if "energy" in trajectory.log:
+        panels = [*_panels(window).values()]
+    else:
+        means, roughness = (partial(draw, names=names) for draw in _BY_FIELD.values())
+        panels = [means, curves.draw_steps, roughness]
     # Every run draws this figure, and fitting a layout would take most of that time.
-    with style.drawing(11.4, 5.9, fitted=False, on_screen=on_screen) as figure:
-        frame = {"left": 0.07, "right": 0.91, "bottom": 0.59, "top": 0.93, "wspace": 0.08}
-        fields.draw_snapshots(figure, trajectory, fields.chosen(trajectory, _MOST_SNAPSHOTS), frame)
-        frame |= {"right": 0.98, "bottom": 0.08, "top": 0.48, "wspace": 0.27}
+    height = _CURVES_HEIGHT + _ROW_HEIGHT * len(names)
+    with style.drawing(11.4, height, fitted=False, on_screen=on_screen) as figure:
+        indices = fields.chosen(trajectory, _MOST_SNAPSHOTS)
+        for row, name in enumerate(names):
+            top = height - row * _ROW_HEIGHT - 0.41
+            frame = {"left": 0.07, "right": 0.91, "wspace": 0.08}
+            frame |= {"bottom": (top - 2) / height, "top": top / height}
+            fields.draw_snapshots(figure, trajectory, name, indices, frame)
+        frame |= {"right": 0.98, "bottom": 0.47 / height, "top": 2.83 / height, "wspace": 0.27}
         for axes, draw in zip(figure.subplots(1, 3, gridspec_kw=frame), panels, strict=True):
             draw(axes, {"": trajectory})
     return figure
+
+
+def suffix(trajectory: Trajectory[Any], name: str) -> str:
+    """What tells the files of one field from those of the others."""
+    return f"-{name}" * (len(trajectory.fields) > 1)
 
 
 def separate(
@@ -36,9 +53,10 @@ def separate(
         (trajectory,) = runs.values()
         runs, indices = {"": trajectory}, fields.chosen(trajectory, _MOST_SNAPSHOTS)
         width = 6.5 if len(trajectory.grid.shape) == 1 else 2 * len(indices) + 1.2
-        with style.drawing(width, 2.7) as figure:
-            fields.draw_snapshots(figure, trajectory, indices)
-        yield "snapshots", figure
+        for name in trajectory.fields:
+            with style.drawing(width, 2.7) as figure:
+                fields.draw_snapshots(figure, trajectory, name, indices)
+            yield f"snapshots{suffix(trajectory, name)}", figure
     yield from _overlaid(curves.as_series(runs), between)
 
 
@@ -76,13 +94,22 @@ def _setting(key: str, settings: Mapping[str, Any]) -> str:
 def _overlaid(
     everything: Sequence[curves.Series], between: Window | None
 ) -> Iterator[tuple[str, Figure]]:
-    panels = _panels(window := checked_window(between))
-    if "linestyle" in everything[0].look:  # dashes then tell the runs apart, not the two energies
-        panels["energy"] = partial(curves.draw_energies, modified=False)
-    if all(run.t.size >= _SNAPSHOTS_FOR_A_CURVE for series in everything for run in series.runs):
-        for quantity in ("length_scale", "roughness"):
-            draw = partial(scaling.draw_coarsening, between=window, quantity=quantity)
-            panels[quantity.replace("_", "-")] = draw
+    window, runs = checked_window(between), [run for series in everything for run in series.runs]
+    if all("energy" in run.log for run in runs):
+        panels = _panels(window)
+        if "linestyle" in everything[0].look:  # dashes then tell runs apart, not the two energies
+            panels["energy"] = partial(curves.draw_energies, modified=False)
+        if all(run.t.size >= _SNAPSHOTS_FOR_A_CURVE for run in runs):
+            for quantity in ("length_scale", "roughness"):
+                draw = partial(scaling.draw_coarsening, between=window, quantity=quantity)
+                panels[quantity.replace("_", "-")] = draw
+    else:
+        panels = {"steps": curves.draw_steps} | {
+            kind + suffix(runs[0], name): partial(draw, names=[name])
+            for kind, draw in _BY_FIELD.items()
+            for name in runs[0].fields
+            if all(name in run.fields for run in runs)
+        }
     # Legends of many curves need room.
     size = (4.8, 3.5) if len(everything) == 1 else (6.4, 4 + 0.15 * len(everything))
     for name, draw in panels.items():

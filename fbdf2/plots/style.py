@@ -26,6 +26,7 @@ from fbdf2.io.safe_write import durable, replacing
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 PANEL = (3.7, 2.9)  # inches
 
+_GREEK = "alpha beta gamma delta zeta eta theta kappa lambda mu nu xi rho sigma phi chi psi omega"
 _FONT_SIZE = 9  # that the sizes of figures are meant for; they grow with the user's font
 _PLAIN_POWERS = (-3, 5)  # ticks beyond these powers of ten share a factor
 ROUNDING = 1e-9  # values that differ by less than this share are drawn as equal
@@ -91,6 +92,16 @@ def number(value: float, digits: int = 6) -> str:
     return ("" if mantissa == "1" else rf"{mantissa}{{\times}}") + f"10^{{{int(power)}}}"
 
 
+def symbol(field: str) -> str:
+    """A field's name for a formula in a label."""
+    letters, index = re.findall(r"(.*?)_?(\d*)$", field)[0]
+    if letters in _GREEK.split():
+        letters = "\\" + letters
+    elif len(letters) > 1:
+        letters = r"\mathrm{" + letters.replace("_", r"\_") + "}"
+    return f"{letters}_{{{index}}}" if index else f"{letters}"
+
+
 def colours(count: int) -> list[Any]:
     """So many different colours."""
     if count < len(COLOURS):  # black is for fits and marks
@@ -98,11 +109,11 @@ def colours(count: int) -> list[Any]:
     return list(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
-def hide_rounding(axes: Any) -> None:
+def hide_rounding(axes: Any, scale: float = 0.0) -> None:
     """Draw a constant as a level line, which the axis would magnify into its rounding errors."""
     low, high = axes.dataLim.intervaly
-    if np.isfinite(low) and high != 0 and high - low <= ROUNDING * abs(high):
-        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+    if np.isfinite(low) and (size := max(abs(high), scale)) and high - low <= ROUNDING * size:
+        axes.set_ylim(high - 0.05 * size, high + 0.05 * size)
 
 
 def label_logarithmic(axes: Any) -> None:

@@ -1,11 +1,12 @@
 """Functions of the size of the wavenumber, stored once for the entries that share a value."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from fbdf2 import _kernels
-from fbdf2._arrays import Array, aligned_zeros
+from fbdf2._arrays import Array, RealOrComplex, aligned_zeros
 from fbdf2.space.grid import Grid, layout
 from fbdf2.space.ranks import Block
 
@@ -13,10 +14,11 @@ from fbdf2.space.ranks import Block
 class Tables:
     """Owns the map from a block of the spectrum to a table, which has each |k| of each axis once.
 
-    On a periodic grid, a table is a quarter of the spectrum in 2-D and an eighth in 3-D.
+    On a periodic grid, a table is a quarter of the spectrum in 2-D and an eighth in 3-D. Along
+    the `signed` axes it keeps k and −k apart, as the symbol of an odd derivative needs.
     """
 
-    def __init__(self, grid: Grid, block: Block) -> None:
+    def __init__(self, grid: Grid, block: Block, signed: Collection[int] = ()) -> None:
         self._bases, self._block = layout(grid).bases, block
         self.slices = []  # along each axis, the entries that stand for all
         self._places = []  # and the place of each entry in the table
@@ -24,7 +26,9 @@ class Tables:
             entries = np.arange(part.start, part.stop)
             # The kernels read the last axis in the spectrum's own order.
             is_last = axis == len(self._bases) - 1
-            keys = entries // basis.width if is_last else abs(basis.modes[entries])
+            keys = (
+                entries // basis.width if is_last or axis in signed else abs(basis.modes[entries])
+            )
             _, first, places = np.unique(keys, return_index=True, return_inverse=True)
             self.slices.append(entries[first])
             self._places.append(places)
@@ -39,6 +43,19 @@ class Tables:
     def symbol(self, table: Array) -> _kernels.Symbol:
         """The table in the form that the compiled loops take."""
         return _kernels.Symbol(table, self._arrangement)
+
+    def along(self, axis: int, values: RealOrComplex) -> RealOrComplex:
+        """A value for each mode of one axis, shaped to broadcast over a table."""
+        own = np.repeat(values, self._bases[axis].width)[self.slices[axis]]
+        return own.reshape([-1 if i == axis else 1 for i in range(len(self.shape))])
+
+    def parts(self, table: RealOrComplex | float) -> list[tuple[_kernels.Symbol, bool]]:
+        """Its real and imaginary parts, with whether each is the latter. A plain 0 has none."""
+        if isinstance(table, float):
+            return []
+        if table.dtype != complex:
+            return [(self.symbol(table), False)]
+        return [(self.symbol(table.real.copy()), False), (self.symbol(table.imag.copy()), True)]
 
     def spread(self, table: Array) -> Array:
         """The value at every entry of the spectrum."""

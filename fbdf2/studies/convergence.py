@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,27 +14,30 @@ from numpy.typing import ArrayLike
 from fbdf2 import _checks
 from fbdf2._arrays import Array
 from fbdf2._errors import EnergyLawWarning
+from fbdf2.equations.model import Equations
+from fbdf2.fields.setup import checked_model
 from fbdf2.phasefield.models import GradientFlow
 from fbdf2.simulation import InitialField, Simulation, solve
 from fbdf2.space.grid import Grid, layout
-from fbdf2.studies.manufactured import Function, sample
+from fbdf2.studies.manufactured import Functions, functions_by_field, sample
 from fbdf2.studies.table import ConvergenceTable
 
 
 def convergence(
-    model: GradientFlow,
+    model: GradientFlow | Equations,
     grid: Grid,
     phi0: InitialField,
     meshes: Iterable[ArrayLike],
     *,
-    exact: Function | None = None,
+    exact: Functions | None = None,
     **options: Any,
 ) -> ConvergenceTable:
     """Solve on each mesh, and tabulate the errors in the L² norm and their orders.
 
     meshes   arrays of time levels from 0 to one final time, each with more steps than the last
-    exact    the solution, as a function exact(t, *grid.coords). Without it each run is compared
-             with the next, so the finest gets no row, and the steps should grow by one factor
+    exact    the solution, as a function exact(t, *grid.coords), or a dict with one for each field.
+             Without it each run is compared with the next, so the finest gets no row, and the steps
+             should grow by one factor
     options  passed on to `solve`, such as method="l1"
 
     The energy law is not the subject here, so meshes outside its theorem raise no warning.
@@ -48,39 +52,57 @@ def convergence(
     if taken := sorted({"steps", "t_end", "save_at", "callback"} & options.keys()):
         raise TypeError(f"convergence sets {taken[0]} itself, so it cannot be given")
 
+    names, box = checked_model(model)._fields, layout(_checks.instance("grid", grid, Grid))
+
     def run(mesh: Array, **more: Any) -> Array:
+        """The snapshots, by time and then by field."""
         with warnings.catch_warnings(action="ignore", category=EnergyLawWarning):
-            return solve(model, grid, phi0, mesh[-1], steps=mesh, **options, **more).phi
+            solution = solve(model, grid, phi0, mesh[-1], steps=mesh, **options, **more)
+        return np.stack([solution[name] for name in names], axis=1)
 
-    def against_exact(mesh: Array, exact: Function) -> list[float]:
+    def all_fields(now: Simulation) -> Array:
+        return np.array([now[name] for name in names])
+
+    def errors(found: Array, wanted: Any) -> Array:
+        squares = np.sum((found - wanted).reshape(len(names), -1) ** 2, axis=1)
+        return np.array([math.sqrt(s * box.volume / box.points) for s in box.ranks.sum([*squares])])
+
+    def against_exact(mesh: Array) -> list[Array]:
         def measure(now: Simulation) -> None:
-            squares.append(float(np.sum((now.phi - sample("exact", exact, now.t, grid)) ** 2)))
+            row.append(errors(all_fields(now), [sample(*entry, now.t, grid) for entry in wanted]))
 
-        squares: list[float] = []
+        row: list[Array] = []
+        wanted = functions_by_field("exact", exact, names).items()
         run(mesh, callback=measure)
-        return squares
+        return row
 
-    rows: list[list[float]] = []  # this process's Σ error² at each level of each mesh
+    rows: list[list[Array]] = []  # for each mesh and each level, the error of each field
     if exact is not None:
-        rows = [against_exact(mesh, _checks.function("exact", exact)) for mesh in levels]
+        rows = [against_exact(mesh) for mesh in levels]
     else:
         before: list[Array] = []
         for i, mesh in enumerate(levels):
-            fields: list[Array] = []
-            keep = (lambda now, kept=fields: kept.append(now.phi)) if i + 1 < len(levels) else None
+            kept: list[Array] = []
+            keep = (
+                (lambda now, kept=kept: kept.append(all_fields(now)))
+                if i + 1 < len(levels)
+                else None
+            )
             finer = run(mesh, callback=keep, save_at=levels[i - 1] if i else None)
             if i:
-                pairs = zip(before, finer[1:], strict=True)
-                rows.append([float(np.sum((coarse - fine) ** 2)) for coarse, fine in pairs])
-            before = fields
-    box = layout(grid)
-    errors = [np.sqrt(np.array(box.ranks.sum(row)) * box.volume / box.points) for row in rows]
-    return ConvergenceTable(
-        n=np.array([len(row) for row in rows]),
-        tau=np.array([np.diff(mesh).max() for mesh in levels[: len(rows)]]),
-        error=np.array([error[-1] for error in errors]),
-        max_error=np.array([error.max() for error in errors]),
+                rows.append([errors(*pair) for pair in zip(before, finer[1:], strict=True)])
+            before = kept
+    first, *later = (
+        ConvergenceTable(
+            n=np.array([len(row) for row in rows]),
+            tau=np.array([np.diff(mesh).max() for mesh in levels[: len(rows)]]),
+            error=np.array([row[-1][i] for row in rows]),
+            max_error=np.array([np.max(row, axis=0)[i] for row in rows]),
+            _name=name,
+        )
+        for i, name in enumerate(names)
     )
+    return replace(first, _later_fields=tuple(later))
 
 
 def _checked_meshes(meshes: Any, least: int) -> list[Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbdf2._arrays import Array
+from fbdf2.fields.trajectory import ForEachField
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +18,7 @@ _WIDTHS = (6, 11, 12, 7, 12, 7)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ConvergenceTable:
+class ConvergenceTable(ForEachField):
     """One row for each mesh.
 
     .n, .tau             the number of steps, and the longest step
@@ -25,6 +26,7 @@ class ConvergenceTable:
     .max_error, .max_order   the largest L² error of any level, and its order
 
     An order is log(e′/e)/log(n/n′), where ′ marks the row before. It is NaN in the first row.
+    All this is of the first field, and `table[name]` is the table of any.
     """
 
     n: NDArray[np.int64]
@@ -52,7 +54,7 @@ class ConvergenceTable:
             for row in zip(*columns, strict=True)
         ]
 
-    def __repr__(self) -> str:
+    def _text(self) -> str:
         rows = [["n", "tau", "error", "order", "max_error", "order"], *self._cells()]
         return "\n".join("".join(map(str.rjust, row, _WIDTHS)) for row in rows)
 

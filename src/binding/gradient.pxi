@@ -86,36 +86,27 @@ def add_product(Team team not None, symbol, values, out):
         gradient_cpp.add_product(team.team[0], a.size, symbol_, values_, out_)
 
 
-def approximate(Team team not None, double B0, first, second, typical, least, out):
+def sum_products(Team team not None, products, out):
     cdef _Arrays a = arrays_of()
-    cdef Array first_ = a.read(first), second_ = a.read(second)
     cdef double* out_ = a.write(out)
-    cdef gradient_cpp.Blend typical_, least_
-    typical_.a, typical_.b = typical
-    least_.a, least_.b = least
-    cdef double margin
+    cdef vector[gradient_cpp.Product] terms
+    for weight, symbol, spectrum, imaginary in products:
+        terms.push_back(gradient_cpp.Product(weight, a.symbol(symbol), a.read(spectrum), imaginary))
     with nogil:
-        margin = gradient_cpp.approximate(team.team[0], a.size, B0, first_, second_, typical_, least_, out_)
-    return margin
+        gradient_cpp.sum_products(team.team[0], a.size, terms, out_)
 
 
-def relax(
-    Team team not None, double B0, history_term, old, approximation, weights, x, last_x, drift,
-    residual, earlier,
-):
+def record_residual(Team team not None, weights, x, old, residual, w, earlier):
     cdef _Arrays a = arrays_of()
-    cdef gradient_cpp.Relaxation step = gradient_cpp.Relaxation(
-        B0, a.read(history_term), a.read(old), a.read(approximation), a.read(weights)
-    )
-    cdef Array x_ = a.read(x), last_x_ = a.read(last_x)
-    cdef double* drift_ = a.write(drift)
-    cdef double* residual_ = a.write(residual)
-    cdef vector[double*] others = writable(a, earlier)
+    cdef fields_cpp.Symbol weights_ = a.symbol(weights)
+    cdef Array x_ = a.read(x), old_ = a.read(old), residual_ = a.read(residual)
+    cdef double* w_ = a.write(w)
+    cdef vector[Array] others
     cdef vector[double] sums
+    for other in earlier:
+        others.push_back(a.read(other))
     with nogil:
-        sums = gradient_cpp.relax(
-            team.team[0], a.size, step, x_, last_x_, drift_, residual_, <Array*>others.data(), others.size()
-        )
+        sums = gradient_cpp.record_residual(team.team[0], a.size, weights_, x_, old_, residual_, w_, others)
     return sums
 
 

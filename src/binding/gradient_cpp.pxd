@@ -1,5 +1,6 @@
 # src/fields/gradient.hpp and src/fields/relaxation.hpp as Cython sees them.
 
+from fields_cpp cimport Symbol
 from libcpp cimport bool
 from libcpp.vector cimport vector
 from team_cpp cimport Array, Team
@@ -26,22 +27,15 @@ cdef extern from "fields/gradient.hpp" namespace "fbdf2" nogil:
 
 
 cdef extern from "fields/relaxation.hpp" namespace "fbdf2" nogil:
-    cdef struct Relaxation:
-        double B0
-        Array history_term
-        Array old
-        Array approximation
-        Array weights
+    cdef struct Product:
+        double weight
+        Symbol symbol
+        Array spectrum
+        bool imaginary
 
-    cdef struct Blend:
-        double a
-        double b
-
-    double approximate(
-        Team&, size_t, double B0, Array first, Array second, Blend typical, Blend least, double* out
-    ) except +
-    vector[double] relax(
-        Team&, size_t, const Relaxation&, Array x, Array last_x, double* drift, double* residual,
-        const Array* earlier, size_t count,
+    void sum_products(Team&, size_t, const vector[Product]& products, double* out) except +
+    vector[double] record_residual(
+        Team&, size_t, const Symbol& weights, Array x, Array old, Array residual, double* w,
+        const vector[Array]& earlier,
     ) except +
     vector[double] mixing_weights(vector[vector[double]] products) except +

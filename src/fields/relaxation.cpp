@@ -1,73 +1,86 @@
 #include "fields/relaxation.hpp"
 
-#include "support/pack.hpp"
+#include <stdexcept>
 
 namespace fbdf2 {
 namespace {
 
-FBDF2_INLINE void relax_range(Relaxation s, const double* x, const double* last_x, double* drift,
-                              double* residual, const double* const* earlier, size_t count,
-                              size_t begin, size_t end, double* sums) {
-  alignas(kCacheLine) double weighted[kTile];
-  for (size_t offset = begin; offset < end; offset += kTile) {
-    const size_t length = tile_length(offset, end);
-    double move = 0, square = 0;
-#pragma omp simd reduction(+ : move, square)
-    for (size_t i = offset; i < offset + length; ++i) {
-      const double a = s.approximation[i], guess = x[i] - s.old[i], moved = x[i] - last_x[i];
-      const double w = (a * guess - drift[i] - s.history_term[i]) / (s.B0 + a), r = w - guess;
-      drift[i] = w, residual[i] = r, weighted[i - offset] = s.weights[i] * r;
-      move += s.weights[i] * moved * moved;
-      square += weighted[i - offset] * r;
-    }
-    sums[0] += move, sums[1] += square;
-    for (size_t j = 0; j < count; ++j) {
-      const double* other = earlier[j] + offset;
-      Sum<double> product;
-      each_pack<16>(0, length, [&](auto at) FBDF2_LAMBDA { product += at(weighted) * at(other); });
-      sums[2 + j] += product.total();
-    }
+// The entries of i·spectrum. A pack begins with a real part, but a lone value may be either part.
+template <size_t N>
+FBDF2_INLINE Pack<double, N> times_i(Place<N> at, const double* spectrum) {
+  if constexpr (N == 1) {
+    return at.index % 2 ? spectrum[at.index - 1] : -spectrum[at.index + 1];
+  } else {
+    Pack<double, N> pack = at(spectrum);
+#ifdef FBDF2_SHUFFLES
+    for (auto& part : pack.parts) part = __builtin_shufflevector(part, -part, 5, 0, 7, 2);
+#else
+    for (size_t k = 0; k < N; ++k)
+      pack.parts[k] = times_i(Place<1>{at.index + k}, spectrum).parts[0];
+#endif
+    return pack;
   }
 }
 
-FBDF2_INLINE double approximate_range(double B0, const double* first, const double* second,
-                                      Blend typical, Blend least, double* out, size_t begin,
-                                      size_t end) {
-  alignas(kCacheLine) double ratios[kTile];
-  Extremes<double> extremes;
+FBDF2_INLINE void products_range(const Product* products, size_t count, double* out, size_t begin,
+                                 size_t end) {
+  each_pack<16>(products[0].symbol, begin, end, [&](auto at, auto in_table) FBDF2_LAMBDA {
+    auto sum = at.all(0.0);
+    for (const Product* p = products; p < products + count; ++p) {
+      at.ask_ahead(p->spectrum);
+      const auto factor = in_table.spread(p->weight * in_table.own(p->symbol.table));
+      sum = sum + factor * (p->imaginary ? times_i(at, p->spectrum) : at(p->spectrum));
+    }
+    at.set(out, sum);
+  });
+}
+
+FBDF2_INLINE void residual_range(Symbol weights, const double* x, const double* old,
+                                 const double* residual, double* w, const double* const* earlier,
+                                 size_t count, size_t begin, size_t end, double* sums) {
+  alignas(kCacheLine) double weighted[kTile];
   for (size_t offset = begin; offset < end; offset += kTile) {
     const size_t length = tile_length(offset, end);
-#pragma omp simd
-    for (size_t i = offset; i < offset + length; ++i) {
-      const double leading = typical.a * first[i], lower = typical.b * second[i];
-      const double floor = -(B0 + leading) / 2;
-      out[i] = leading + (lower > floor ? lower : floor);
-      ratios[i - offset] = (B0 + least.a * first[i] + least.b * second[i]) / (B0 + out[i]);
+    each_pack<16>(weights, offset, offset + length, [&](auto at, auto in_table) FBDF2_LAMBDA {
+      at.ask_ahead(x), at.ask_ahead(old), at.ask_ahead(w);
+      const auto r = at(residual);
+      at.set(w, at(x) - at(old) + r);
+      decltype(at){at.index - offset}.set(weighted, in_table(weights.table) * r);
+    });
+    for (size_t j = 0; j <= count; ++j) {
+      const double* other = (j ? earlier[j - 1] : residual) + offset;
+      Sum<double> product;
+      each_pack<16>(0, length, [&](auto at) FBDF2_LAMBDA { product += at(weighted) * at(other); });
+      sums[j] += product.total();
     }
-    each_pack<8>(0, length, [&](auto at) FBDF2_LAMBDA { extremes.include(at(ratios)); });
   }
-  return extremes.range().low;
 }
 
 }  // namespace
 
-double approximate(Team& team, size_t size, double B0, const double* first, const double* second,
-                   Blend typical, Blend least, double* out) {
-  std::vector<double> margins(team.pieces(size));
-  team.split(size, 1, [&](size_t piece, size_t begin, size_t end) {
-    margins[piece] = simd<approximate_range>(B0, first, second, typical, least, out, begin, end);
+void sum_products(Team& team, size_t size, const std::vector<Product>& products, double* out) {
+  if (products.empty()) return std::fill(out, out + size, 0.0);
+  for (const Product& product : products) {
+    if (!product.symbol.is_arranged_like(products[0].symbol)) {
+      throw std::invalid_argument("all symbols must be stored alike");
+    }
+    if (product.imaginary && (!product.symbol.is_complex || product.spectrum == out)) {
+      throw std::invalid_argument("only a complex spectrum other than `out` can be turned by i");
+    }
+  }
+  team.split(size, 1, [&](size_t, size_t begin, size_t end) {
+    simd<products_range>(products.data(), products.size(), out, begin, end);
   });
-  return *std::min_element(margins.begin(), margins.end());
 }
 
-std::vector<double> relax(Team& team, size_t size, const Relaxation& step, const double* x,
-                          const double* last_x, double* drift, double* residual,
-                          const double* const* earlier, size_t count) {
-  const size_t width = count + 2;
+std::vector<double> record_residual(Team& team, size_t size, const Symbol& weights, const double* x,
+                                    const double* old, const double* residual, double* w,
+                                    const std::vector<const double*>& earlier) {
+  const size_t width = earlier.size() + 1;
   std::vector<double> sums(team.pieces(size) * width);
   team.split(size, 1, [&](size_t piece, size_t begin, size_t end) {
-    simd<relax_range>(step, x, last_x, drift, residual, earlier, count, begin, end,
-                      &sums[piece * width]);
+    simd<residual_range>(weights, x, old, residual, w, earlier.data(), earlier.size(), begin, end,
+                         &sums[piece * width]);
   });
   for (size_t i = width; i < sums.size(); ++i) sums[i % width] += sums[i];
   sums.resize(width);

@@ -40,7 +40,7 @@ def test_cases_as_people_save_them(data):
     case, grid = Case(CaseFile.find("case.toml")), fbdf2.Grid((24, 20))
     assert (case.setup.model, case.grid) == (fbdf2.CahnHilliard(0.5, 0.16, 0.2), grid)
     assert (case.setup.steps, case.t_end, case.save_times) == (Uniform(0.5), 1, [0.25, 0.5])
-    np.testing.assert_array_equal(case.initial_field(), grid.random(0.1, seed=0))
+    np.testing.assert_array_equal(case.initial_fields()[0], grid.random(0.1, seed=0))
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_formulas_mean_what_they_say(command):
 def test_formulas_as_people_write_them(formula, expected):
     (file := CaseFile("case", CASE)).apply([f"initial.formula={formula}", "initial.noise=0"])
     case = Case(file)
-    np.testing.assert_allclose(case.initial_field(), expected(*case.grid.coords), atol=1e-13)
+    np.testing.assert_allclose(case.initial_fields()[0], expected(*case.grid.coords), atol=1e-13)
 
 
 def test_another_rule_of_steps_replaces_the_files():

@@ -25,7 +25,7 @@ def read():
         Path("cases/case.toml").write_text(text.replace("[24, 20]", str(list(shape))))
         case = Case(CaseFile.find("cases/case.toml"))
         if not refused:
-            return case.initial_field()
+            return case.initial_fields()[0]
         with pytest.raises(
             ValueError, match=f"case.toml, line 12, initial.file: .*{name}"
         ) as error:

@@ -257,7 +257,9 @@ def test_built_in_cases_print_and_run(command, name):
     shape = [12] * len(tomllib.loads(command("case", name))["grid"]["shape"])
     command("run", "mine.toml", "--set", f"grid.shape={shape}", "time.t_end=0.5")
     found = fbdf2.load("mine-run")
-    if "mobility" in name:  # no energy law is known for these
+    if isinstance(found.model, fbdf2.Equations):
+        assert all(np.std(found[field][-1] - found[field][0]) > 0 for field in found.fields)
+    elif "mobility" in name:  # no energy law is known for these
         assert not found.log.certified[1:].any() and found.log.energy[-1] < found.log.energy[0]
     else:
         assert_energy_law(found.log)

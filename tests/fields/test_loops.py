@@ -122,6 +122,42 @@ def test_sums_with_a_table_of_a_symbol(team, columns, is_complex):
         close(a, total)
 
 
+@pytest.mark.parametrize("columns", [1, 5, 19, 3001])
+def test_products_of_complex_spectra_with_symbols(team, columns):
+    rng, rows = np.random.default_rng(0), [0, 1, 2, 3, 2, 1, 1]
+    tables, arrangement = (
+        rng.uniform(size=(2, 4, columns)),
+        _kernels.Arrangement(rows, columns, True),
+    )
+    (first, second), (p, q) = (_kernels.Symbol(t, arrangement) for t in tables), tables[:, rows]
+    a, b, x, old, w = rng.normal(size=(5, 14 * columns))
+    expected = 2 * p.ravel() * a.view(complex) - 3j * q.ravel() * b.view(complex)
+    _kernels.sum_products(team, [(2, first, a, False), (-3, second, b, True)], a)
+    close(a.view(complex), expected)
+    weighted = np.repeat(p.ravel(), 2) * a
+    close(_kernels.record_residual(team, first, x, old, a, w, [b]), [weighted @ a, weighted @ b])
+    close(w, x - old + a)
+    for products in [(1, first, a, True)], [(1, first, b, False), (1, x, b, False)]:
+        with pytest.raises(ValueError, match=r"other than|alike"):
+            _kernels.sum_products(team, products, a)
+
+
+def test_a_program(team, arrays):
+    a, b, out, *_ = arrays
+    steps = [("add_product", [0, 2, 1]), ("exp", [3]), ("multiply", [3, 3]), ("maximum", [4, 5])]
+    program = _kernels.Program([a, b], numbers := np.ones(1), steps)
+    numbers[0], begin = -3, a.size // 3
+    program.run(team, begin, out[begin:])
+    close(out[begin:], np.maximum(np.exp(a - 3 * b), (a - 3 * b) ** 2)[begin:])
+    for call in (
+        lambda: program.run(team, 1, out),
+        *(partial(_kernels.Program, [a], numbers, bad) for bad in ([], [("exp", [2])])),
+        *(partial(_kernels.Program, [a], numbers, [bad]) for bad in [("exp", []), ("no", [0])]),
+    ):
+        with pytest.raises(ValueError, match=r"piece|operand|instruction"):
+            call()
+
+
 def test_extrapolation_errors(team, arrays):
     # These are exact in single precision.
     a, b, c, x = (np.round(64 * one) / 64 for one in arrays[:4])

@@ -119,7 +119,43 @@ def compare_precisions():
         assert run.equation.fields[0].history.single == is_single
 
 
+def compare_equations():
+    formulas = {
+        "u": "divergence(D*(1 + v^2)*gradient(u)) - sin(y)*d_dy(u) - d_dx(u)/4 + mean(v)*t",
+        "v": "laplace(v) - inverse_laplace(u) + u*v",
+    }
+    for shape, last in [((9, 8), "periodic"), ((5, 6, 4), "neumann")]:
+        boundary = ["periodic"] * (len(shape) - 1) + [last]
+        grids = [fbdf2.Grid(shape, boundary=boundary, comm=comm) for comm in (WORLD, None)]
+        problems = [
+            (
+                fbdf2.Equations(formulas, {"u": 0.6, "v": 1}, parameters={"D": D}),
+                grid,
+                {"u": grid.random(0.5, seed=3), "v": 0},
+            )
+            for grid in grids
+            for D in [10 ** grid.random(1, seed=0)]
+        ]
+        spread, serial = (fbdf2.solve(*problem, 0.04, steps=0.01) for problem in problems)
+        expected = serial["v"][:, *spread.grid.block]
+        np.testing.assert_allclose(spread["v"], expected, rtol=0, atol=1e-10)
+        for name in ("two.nc", "two.mat"):
+            spread.save(name)
+            stored = fbdf2.load(name)
+            assert stored.model == serial.model
+            np.testing.assert_allclose(stored["v"], serial["v"], rtol=0, atol=1e-10)
+        (first := fbdf2.Simulation(*problems[0])).advance(0.01)
+        first.save("checkpoint.h5")
+        for comm in (WORLD, None):
+            (rest := fbdf2.Simulation.load("checkpoint.h5", comm=comm)).advance(0.011)
+            if comm:
+                first.advance(0.011)
+                np.testing.assert_array_equal(rest["v"], first["v"])
+        np.testing.assert_allclose(rest["v"][spread.grid.block], first["v"], rtol=0, atol=1e-6)
+
+
 def compare():
+    compare_equations()
     compare_precisions()
     compare_transforms()
     compare_methods()

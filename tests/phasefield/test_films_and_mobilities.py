@@ -20,7 +20,9 @@ each_model = pytest.mark.parametrize("name", MODELS)
 def test_the_right_side_in_each_dimension(name, shape):
     make, expected = MODELS[name]
     phi = (grid := fbdf2.Grid(shape)).random(1.1, seed=0)
-    np.testing.assert_allclose(right_hand_side(make(0.5), grid)(phi), expected(phi), atol=1e-11)
+    np.testing.assert_allclose(
+        right_hand_side(make(0.5), grid)(0, [phi])[0], expected(phi), atol=1e-11
+    )
 
 
 @pytest.mark.slow

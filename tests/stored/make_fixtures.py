@@ -10,6 +10,8 @@ import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 import fbdf2
 from fbdf2.cli.main import main as command
 from fbdf2.io.hdf import FORMAT_VERSION
@@ -66,6 +68,29 @@ rtol = 1e-3
 stops = [2]
 """
 
+EQUATIONS_CASE = """\
+[model]
+name = "equations"
+alpha = { u = 0.6, v = 0.9 }
+equations = { u = "divergence(D*gradient(u)) + r*u - meetings", v = "meetings - v + sin(t)" }
+parameters = { r = 1.5, D = { file = "D.npy" } }
+define = { meetings = "u*v" }
+
+[grid]
+shape = 8
+
+[initial]
+u = "1 + cos(x)/2"
+v = 0
+
+[time]
+t_end = 1
+rtol = 1e-3
+
+[output]
+save_at = [0.5]
+"""
+
 
 def run(scratch, name, case, *settings):
     (path := scratch / f"{name}.toml").write_text(case)
@@ -88,6 +113,11 @@ def make(folder):
             fbdf2.Simulation.load(adaptive).save(made / f"{method}.h5")
         single = run(scratch, "single", ADAPTIVE_CASE, "--set", "time.precision=single")
         fbdf2.Simulation.load(single).save(made / "single.h5")
+        np.save(scratch / "D.npy", 0.1 + 0.05 * np.cos(np.arange(8) * np.pi / 4))
+        equations = run(scratch, "equations", EQUATIONS_CASE)
+        shutil.copyfile(equations / "solution.nc", made / "equations.nc")
+        fbdf2.load(equations).save(made / "equations.mat")
+        fbdf2.Simulation.load(equations).save(made / "equations.h5")
         folder.mkdir(exist_ok=True)
         for path in made.iterdir():
             if path.suffix in (".toml", ".csv", ".nc", ".mat", ".h5"):

@@ -1,42 +1,53 @@
-"""The general solver of a step: Anderson's method around a symbol near the drift's derivative."""
+"""The general solver of a step: Anderson's method around the inverse of frozen coefficients."""
 
 import math
 from collections.abc import Sequence
 from itertools import compress
+from operator import mul
 
 from fbdf2 import _kernels
-from fbdf2._arrays import ROUNDING, Array, aligned_zeros
+from fbdf2._arrays import ROUNDING, Array
 from fbdf2._errors import StepFailure
 from fbdf2.fields.dynamics import WALL_SHARE, Dynamics
 from fbdf2.fields.level import Level
 from fbdf2.fields.solvers.continuation import by_continuation
+from fbdf2.fields.solvers.preconditioner import Preconditioner
 from fbdf2.fields.solvers.solver import Solver
 from fbdf2.fields.step import Step
 from fbdf2.fractional.memory.formulas import Formula
 from fbdf2.space.space import Loan
 from fbdf2.space.transform import parseval_weights
 
-DEPTH = 8  # the most iterates that are mixed
 _LARGEST_RISE = 5.0  # of the residual in one iteration; beyond it the move is halved
 # The iterations within which the residual must halve, where a shorter step is a way out or is not.
 _PATIENCE = {True: 30, False: 100}
-# Slow modes hide from the iterates: errors were up to 9 times what these showed (M = |1 + φ|/2).
-_SAFETY = 20.0
+_CHECK_INTERVAL = 8  # steps
+_CHECK_DEPTH = 100.0  # how much further a check drives the residual
+
+
+def depth(points: int) -> int:
+    """The most iterates that are mixed. Hard steps need many, but each takes up two spectra."""
+    return min(max(2**24 // points, 10), 60)
 
 
 class Anderson(Solver):
     """Solves the fully implicit step B₀·ŵ + 𝓛 + D(uⁿ⁻¹ + w) = 0 for any number of fields.
 
-    An iteration takes D at x, adds a·(u − x) for a symbol a that stands in for its derivative, and
-    solves for u. The next x mixes the newest results so that their residuals u − x nearly cancel.
+    The residual of an iterate x is the change that the preconditioner makes of its defect. The next
+    x mixes the newest results x + residual so that their residuals nearly cancel.
+
+    A small residual is not a small error, since slow modes hide from it. So now and then a check
+    solves a step far beyond its tolerance, and measures the error that a residual stood for. That
+    `amplification` then judges the steps up to the next check.
     """
 
     def __init__(self, dynamics: Dynamics, formula: Formula) -> None:
         super().__init__()
-        self.state["amplification"] = 1.0  # a good prediction shows none, so it is handed on
+        self.state |= {"amplification": 1.0, "checked_B0": 0.0, "unchecked": 0}
         self._dynamics, self._formula, space = dynamics, formula, dynamics.space
-        self._weights = aligned_zeros(space.transform.spectrum.size)  # of the mean square
-        self._weights[:] = parseval_weights(space.grid, space.transform.block) / space.volume
+        mean_square = parseval_weights(space.grid, space.tables) / space.volume
+        self._weights = space.tables.symbol(mean_square)
+        self._is_retry = False
 
     def solve(self, steps: Sequence[Step]) -> list[Level]:
         try:
@@ -45,54 +56,134 @@ class Anderson(Solver):
             if steps[0].controlled:
                 raise
             return by_continuation(steps, self._mix)
+        finally:
+            self._is_retry = True
+
+    def accept(self, levels: Sequence[Level]) -> None:
+        self._is_retry = False
+        self.state["unchecked"] += 1
+
+    def _is_check_due(self, B0: float) -> bool:
+        """A rejected step may be the solver's fault, and modes get slower as B₀ falls."""
+        state = self.state
+        is_fresh = state["unchecked"] < _CHECK_INTERVAL and 0 < state["checked_B0"] < 2 * B0
+        return self._is_retry or not is_fresh
 
     def _mix(self, steps: Sequence[Step]) -> list[Level]:
-        dynamics, space, first = self._dynamics, self._dynamics.space, steps[0]
+        dynamics, state, first = self._dynamics, self.state, steps[0]
         t = self._formula.collocation(
             first.field.levels.t, first.proposal.forcing_time, first.field.alpha
         )
-        with Loan(space) as loan:
-            parts = [_Iterates(step, dynamics, loan, self._weights) for step in steps]
-            products: list[Sequence[float]] = []  # of each residual with itself and older ones
-            size, target, waited = math.inf, math.inf, 0  # the RMS residual, and its next goal
-            # The error over the residual: a bound from the symbols, and what iterates have shown.
-            bound, seen = math.inf, max(self.state["amplification"] / 2, 1.0)
-            while (waited := waited + 1) <= _PATIENCE[first.controlled]:
-                space.pairs += len(parts)
-                x, drifts = [part.x for part in parts], [part.w for part in parts]
-                move, row = math.nan, [math.nan]
-                if dynamics.drift(t, x, drifts):
-                    if not products:
-                        margin = space.min(dynamics.approximate(steps, [p.symbol for p in parts]))
-                        bound = 1 / margin if margin > 0 else math.inf
-                    dynamics.compensate(steps, x, drifts)
-                    move, *row = map(
-                        math.fsum, zip(*(p.relax(parts[0]) for p in parts), strict=True)
-                    )
-                parts[0].strayed |= math.isnan(move)
-                if not math.sqrt(row[0]) < _LARGEST_RISE * size + parts[0].rounding():
-                    for part in parts:
-                        space.loops.combine([0.5, 0.5], [part.x, part.last_x], part.x)
+        is_checking, patience = self._is_check_due(first.B0), _PATIENCE[first.controlled]
+        with Loan(dynamics.space) as loan:
+            mixer = _Mixer(steps, dynamics, loan, self._weights)
+            target, waited = math.inf, 0  # the residual's next goal
+            while (waited := waited + 1) <= patience:
+                if not mixer.iterate(t):
                     continue
-                if products and (change := row[0] - 2 * row[1] + size**2) > 0:
-                    seen = max(seen, math.sqrt(move / change))
-                products, size = [row, *products[: DEPTH - 1]], math.sqrt(row[0])
-                if all(part.is_solved(min(max(bound, seen), _SAFETY * seen)) for part in parts):
-                    self.state["amplification"] = seen
-                    return [part.level() for part in parts]
-                if size < target:
-                    target, waited = size / 2, 0
-                weights = _kernels.mixing_weights(products)
-                for part in parts:
-                    part.mix(weights)
-        if (domain := dynamics.domain).bounded and any(part.strayed for part in parts):
-            raise StepFailure(
+                depth = _CHECK_DEPTH if is_checking and waited < patience / 3 else 1.0
+                if mixer.is_within(depth * state["amplification"]):
+                    kept = state["amplification"] / (2 if is_checking else 1)
+                    state["amplification"] = max(2 * mixer.amplification(), kept, 1.0)
+                    if is_checking:
+                        state.update(checked_B0=first.B0, unchecked=0)
+                    is_checking = False
+                    if all(part.is_solved(state["amplification"]) for part in mixer.parts):
+                        return [part.level() for part in mixer.parts]
+                if mixer.sizes[0] < target or len(mixer.sizes) == 1:
+                    target, waited = mixer.sizes[0] / 2, 0
+                mixer.mix()
+        raise StepFailure(mixer.excuse())
+
+
+class _Mixer:
+    """Owns the iterates of all fields in one step. Sizes are in units of each field's tolerance."""
+
+    def __init__(
+        self, steps: Sequence[Step], dynamics: Dynamics, loan: Loan, weights: _kernels.Symbol
+    ) -> None:
+        self._dynamics, self._loan, self._depth = dynamics, loan, depth(dynamics.space.points)
+        self.parts = [_Iterates(step, dynamics, loan, weights) for step in steps]
+        self.sizes: list[float] = []  # of the residuals, newest first
+        self._products: list[Sequence[float]] = []  # of each residual with itself and older ones
+        self._shares: list[float] = []  # of the fields in these
+        self._unit = 0.0  # the least tolerance
+
+    def iterate(self, t: float) -> bool:
+        """Find the residual of x. If that is no good, move x back and return False."""
+        dynamics, parts = self._dynamics, self.parts
+        dynamics.space.pairs += 1
+        defects, row = [part.w for part in parts], [math.nan]
+        if dynamics.drift(t, [part.x for part in parts], defects):
+            if not self.sizes:
+                self._prepare()
+            for part in parts:
+                part.find_defect()
+            self._preconditioner.apply(defects, [part.residual for part in parts])
+            rows = [part.record() for part in parts]
+            if not self.sizes:
+                self._choose_units()
+            row = [sum(map(mul, self._shares, column)) for column in zip(*rows, strict=True)]
+        size = math.sqrt(row[0])
+        parts[0].strayed |= math.isnan(size)
+        if not size < _LARGEST_RISE * (self.sizes[0] if self.sizes else math.inf) + self._unit:
+            for part in parts:
+                part.retreat()
+            return False
+        if self.sizes and any(part.outgrows() for part in parts):
+            self._choose_units()
+            self.sizes, self._products = [], []
+            row = [sum(s * part.size**2 for s, part in zip(self._shares, parts, strict=True))]
+        self.sizes = [math.sqrt(row[0]), *self.sizes[: self._depth - 1]]
+        self._products = [row, *self._products[: self._depth - 1]]
+        return True
+
+    def _prepare(self) -> None:
+        B0 = [part.step.B0 for part in self.parts]
+        self._preconditioner = Preconditioner(self._dynamics, B0, self._loan)
+
+    def _choose_units(self) -> None:
+        parts = self.parts
+        for part in parts:
+            part.outgrows()
+            part.noise = 0.0
+        for i, j, gain in self._preconditioner.gains():
+            parts[i].noise += ROUNDING * gain * parts[j].scale()
+        units = [max(part.step.tolerance(part.extremes), part.rounding()) for part in parts]
+        self._unit = min(filter(None, units), default=0.0)
+        self._shares = [(self._unit / unit) ** 2 if unit else 1.0 for unit in units]
+
+    def is_within(self, amplification: float) -> bool:
+        return all(part.size * part.crest <= part.allowed(amplification) for part in self.parts)
+
+    def amplification(self) -> float:
+        """The error over the residual of an earlier result, which the newest far betters."""
+        far = math.sqrt(_CHECK_DEPTH) * self.sizes[0]
+        age = next((age for age, size in enumerate(self.sizes) if size > far), 0)
+        if not age:
+            return 0.0
+        gaps = (part.square_gap(age) for part in self.parts)
+        return math.sqrt(sum(map(mul, self._shares, gaps))) / self.sizes[age]
+
+    def mix(self) -> None:
+        weights = _kernels.mixing_weights(self._products)
+        for part in self.parts:
+            part.mix(weights, self._depth)
+
+    def excuse(self) -> str:
+        """Why the iteration has failed."""
+        if (domain := self._dynamics.domain).bounded and any(part.strayed for part in self.parts):
+            return (
                 f"the iteration leaves ({domain.low:g}, {domain.high:g}), the domain of the "
                 "potential"
             )
-        raise StepFailure(
-            f"the iteration stopped converging at a residual of {size:.3g}, "
-            f"but the tolerance is {first.tolerance(first.field.extremes):.3g}"
+        if not self.sizes:
+            return "the equation is not finite there"
+        worst = max(self.parts, key=lambda part: part.size / (part.allowed(1) or 1))
+        which = f" for {worst.step.field.name}" * (len(self.parts) > 1)
+        return (
+            f"the iteration stopped converging at a residual of {worst.size:.3g}{which}, "
+            f"but the tolerance is {worst.allowed(1):.3g}"
         )
 
 
@@ -102,80 +193,97 @@ class _Iterates:
     A maximum norm costs a transform, so it is taken only when the residual's RMS promises success.
     """
 
-    def __init__(self, step: Step, dynamics: Dynamics, loan: Loan, weights: Array) -> None:
-        self._step, self._domain, self._loan, self._weights = step, dynamics.domain, loan, weights
+    def __init__(self, step: Step, dynamics: Dynamics, loan: Loan, weights: _kernels.Symbol):
+        self.step, self._domain, self._loan, self._weights = step, dynamics.domain, loan, weights
         self._space = space = dynamics.space
-        self._old, self._extremes = step.field.spectrum, step.field.extremes
-        self._crest = 1.0  # the residual's largest value over its RMS, when last seen
-        self.x, self.last_x, self.symbol, self.w, self._residual = (
-            loan.spectrum() for _ in range(5)
-        )
-        space.loops.combine(*step.prediction, space.transform.field)
-        space.transform.forward()
-        self.x[:], self.last_x[:] = space.transform.spectrum, self._old
+        self._old, self.extremes = step.field.spectrum, step.field.extremes
+        self.crest = 1.0  # the residual's largest value over its RMS, when last seen
+        self.x, self.w, self.residual = loan.spectrum(), loan.spectrum(), loan.spectrum()
         self._values = loan.field()
+        space.loops.combine(*step.prediction, self._values)
+        space.to_spectrum(self._values, self.x)
         self._images: list[Array] = []  # the earlier ones, newest first
         self._residuals: list[Array] = []
-        self._size = self._tol = math.inf
-        self.unit = step.tolerance(self._extremes)
+        self.size, self.noise = math.inf, 0.0  # the RMS residual, and what other fields add to it
         self.strayed = False  # whether a field has been outside the domain
 
-    def relax(self, first: "_Iterates") -> list[float]:
-        """Turn the drift into ŵ. Returns the kernel's sums, in the first field's units."""
-        space, step = self._space, self._step
-        sums = _kernels.relax(
-            space.loops, step.B0, step.history_term, self._old, self.symbol, self._weights, self.x,
-            self.last_x, self.w, self._residual, self._residuals,
-        )  # fmt: skip
-        totals = space.sums(sums)
-        self._size = math.sqrt(totals[1])
-        weight = (first.unit / self.unit) ** 2 if first.unit and self.unit else 1.0
-        return [weight * total for total in totals]
+    def find_defect(self) -> None:
+        """Turn the drift, which ŵ holds for now, into the defect of the step's equation."""
+        B0, terms = self.step.B0, [self.x, self._old, self.step.history_term, self.w]
+        self._space.loops.combine([B0, -B0, 1, 1], terms, self.w)
 
-    def mix(self, weights: list[float]) -> None:
+    def record(self) -> Sequence[float]:
+        """Find ŵ. Returns the products of the residual with itself and the earlier ones."""
+        space, arrays = self._space, (self.x, self._old, self.residual, self.w, self._residuals)
+        products = space.sums(_kernels.record_residual(space.loops, self._weights, *arrays))
+        self.size = math.sqrt(products[0])
+        return products
+
+    def retreat(self) -> None:
+        """Move x halfway back to the last good one."""
+        last = [*self._images[:1], *self._residuals[:1]]
+        weights = [0.5, 0.5, 0.5, -0.5][: 2 + len(last)]
+        self._space.loops.combine(weights, [self.x, self._old, *last], self.x)
+
+    def mix(self, weights: list[float], depth: int) -> None:
         images, residuals, loan = self._images, self._residuals, self._loan
         images.insert(0, self.w)
-        residuals.insert(0, self._residual)
-        self.x, self.last_x = self.last_x, self.x
+        residuals.insert(0, self.residual)
         self._space.loops.combine([1, *weights], [self._old, *images[: len(weights)]], self.x)
-        self.w, self._residual = (
-            arrays.pop() if len(arrays) == DEPTH else loan.spectrum()
+        self.w, self.residual = (
+            arrays.pop() if len(arrays) == depth else loan.spectrum()
             for arrays in (images, residuals)
         )
 
+    def square_gap(self, age: int) -> float:
+        """The mean square by which an earlier result differs from the newest."""
+        gap = self._space.add(self._images[age - 1], -1, self.w, self._space.transform.spectrum)
+        return self._space.inner(self._weights, gap, gap)
+
+    def scale(self) -> float:
+        return max(-self.extremes[0], self.extremes[1])
+
+    def outgrows(self) -> bool:
+        """Whether the residual exceeds the field itself, whose extremes are then found anew."""
+        if not self.scale() < self.size < math.inf:
+            return False
+        before, space = self.scale(), self._space
+        self.extremes = space.extremes(space.field_of(self._old, self.w))
+        return self.scale() > 2 * before
+
     def rounding(self) -> float:
-        return ROUNDING * max(-self._extremes[0], self._extremes[1])
+        return max(ROUNDING * self.scale(), self.noise)
 
     def _room(self) -> float:
-        """A share of the way to a wall, where a small error makes a large force."""
-        domain, (low, high) = self._domain, self._extremes
+        """A share of the way to a wall, where a small error makes a large force.
+
+        That is an error at one point, so the root mean square gets only a share of the share.
+        """
+        domain, (low, high) = self._domain, self.extremes
         ways = low - domain.low, domain.high - high
-        return WALL_SHARE * min(compress(ways, domain.walls), default=math.inf)
+        return WALL_SHARE**2 * min(compress(ways, domain.walls), default=math.inf)
+
+    def allowed(self, amplification: float) -> float:
+        """The largest residual, if the error is so many times that."""
+        tol = min(self.step.tolerance(self.extremes), self._room())
+        return max(tol / amplification, self.rounding())
 
     def is_solved(self, amplification: float) -> bool:
-        """`amplification` is the error of x over its residual."""
-        space, size = self._space, self._size
-        if not self._images and size > max(map(abs, self._extremes)):
-            self._extremes = space.extremes(space.field_of(self._old, self.w))  # a new scale
-        self._tol = self._step.tolerance(self._extremes)
-        allowed = max(min(self._tol, self._room()) / amplification, self.rounding())
-        if size * self._crest > allowed:
+        space, size, allowed = self._space, self.size, self.allowed(amplification)
+        if size * self.crest > allowed:
             return False
-        if not self._step.field.tolerance.root_mean_square and size:
-            largest = max(map(abs, space.extremes(space.field_of(self._residual))))
-            self._crest = largest / size
+        if not self.step.field.tolerance.root_mean_square and size:
+            largest = max(map(abs, space.extremes(space.field_of(self.residual))))
+            self.crest = largest / size
             if largest > allowed:
                 return False
-        values = space.field_of(self._old, self.w)
-        if not self._domain.contains(extremes := space.extremes(values)):
+        extremes = space.extremes(space.field_of(self._old, self.w, out=self._values))
+        if not self._domain.contains(extremes):
             self.strayed = True
             return False
-        self._extremes = extremes
-        if size > max(self._room(), self.rounding()):
-            return False
-        self._values[:] = values
-        return True
+        self.extremes = extremes
+        return size <= max(self._room(), self.rounding())
 
     def level(self) -> Level:
-        keep = self._loan.keep
-        return Level(keep(self._values), keep(self.w), self._extremes, self._tol)
+        keep, tol = self._loan.keep, self.step.tolerance(self.extremes)
+        return Level(keep(self._values), keep(self.w), self.extremes, tol, 4 * self.noise)

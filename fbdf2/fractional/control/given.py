@@ -53,7 +53,8 @@ class MeshController(Controller):
             level = t_end
         following = _next_given(mesh, level)
         ratio = 1.0 if following is None else (following - level) / (level - t)
-        return Proposal(level, level, next_ratio=ratio)
+        # Levels from error control end at jumps, and must see the forcing as it was before them.
+        return Proposal(level, level - self.insists * 8 * math.ulp(level), next_ratio=ratio)
 
 
 class UniformController(Controller):

@@ -104,15 +104,16 @@ def read(path: Path, grid: Grid, name: str | None) -> Any:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One time of `phi`, which stays in its file. Missing values read as NaN."""
+    """One time of a variable, which stays in its file. Missing values read as NaN."""
 
     path: Path
+    name: str
     placement: Placement
     time: dict[int, slice]  # the stored axis of time and the place on it, if there is one
 
     def __getitem__(self, block: tuple[slice | int, ...]) -> Array:
         with opened(self.path) as dataset:
-            return decoded(self.placement.take(_At(dataset["phi"], self.time), block))
+            return decoded(self.placement.take(_At(dataset[self.name], self.time), block))
 
 
 @dataclass(frozen=True)
@@ -126,14 +127,14 @@ class _At:
         return self.variable[tuple(self.fixed.get(axis, part) for axis, part in enumerate(box))]
 
 
-def snapshots(path: Path, dataset: Any, grid: Grid) -> list[Snapshot]:
-    """The fields of a solution, in the order of its variable `t`."""
-    stored = dimensions(dataset["phi"])
-    times = [dataset["phi"].dimensions.index(name) for name in dataset["t"].dimensions]
+def snapshots(path: Path, dataset: Any, grid: Grid, name: str) -> list[Snapshot]:
+    """A variable of a solution at each of its times `t`, or once if it does not have them."""
+    stored, own = dimensions(dataset[name]), dataset[name].dimensions
+    times = [own.index(time) for time in dataset["t"].dimensions if time in own]
     for axis in times:
         stored[axis] = replace(stored[axis], size=1)
     placement = Placement.of(stored, grid)
     return [
-        Snapshot(path, placement, dict.fromkeys(times, slice(i, i + 1)))
-        for i in range(dataset["t"].size)
+        Snapshot(path, name, placement, dict.fromkeys(times, slice(i, i + 1)))
+        for i in range(dataset["t"].size if times else 1)
     ]

@@ -28,7 +28,7 @@ _OTHER_TEXT = re.compile(r"\s*(%PDF|%!PS|P[1-6]\n|# vtk|[<{])")
 def read(path: Path, grid: Grid, variable: str | None) -> Any:
     """This rank's block of the field."""
     if path.is_dir():
-        return _last_field(read_trajectory(path), grid)
+        return _last_field(read_trajectory(path), grid, variable)
     with path.open("rb") as file:
         start = file.read(16)
         file.seek(0)
@@ -43,8 +43,8 @@ def read(path: Path, grid: Grid, variable: str | None) -> Any:
         from fbdf2.io.foreign.picture import read_picture
 
         return read_picture(path, grid)[grid.block]
-    if variable in (None, "phi") and (trajectory := solutions.read_if_whole(path)):
-        return _last_field(trajectory, grid)
+    if (trajectory := solutions.read_if_whole(path)) and variable in (None, *trajectory.fields):
+        return _last_field(trajectory, grid, variable)
     if start.startswith(cf.MAGIC):
         return cf.read(path, grid, variable)
     if h5py.is_hdf5(path):
@@ -73,13 +73,16 @@ def _from_hdf5(path: Path, grid: Grid, variable: str | None, column_major: bool)
             for dataset in arrays.datasets(file).values()
         )
         if hdf.attribute(file, "title") == hdf.CHECKPOINT:
-            return _last_field(checkpoint.overview(path)[0], grid)
+            return _last_field(checkpoint.overview(path)[0], grid, variable)
         if not netcdf:
             return arrays.from_hdf5(file, grid, variable, column_major)
     return cf.read(path, grid, variable)
 
 
-def _last_field(trajectory: StoredTrajectory, grid: Grid) -> Any:
+def _last_field(trajectory: StoredTrajectory, grid: Grid, variable: str | None) -> Any:
+    names = trajectory.fields
+    if variable not in names and (variable or len(names) > 1):
+        raise ValueError(f"the run has the fields {', '.join(names)}; choose one as the variable")
     if trajectory.grid.shape != grid.shape:
         raise shape_error(trajectory.grid.shape, grid)
     axes = zip(
@@ -91,4 +94,4 @@ def _last_field(trajectory: StoredTrajectory, grid: Grid) -> Any:
             "Its values are copied point by point",
             stacklevel=2,
         )
-    return trajectory.phi[-1][grid.block]
+    return trajectory[variable or names[0]][-1][grid.block]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fbdf2._arrays import ROUNDING, Array, Extremes
 from fbdf2._kernels import Extrema
-from fbdf2.fields.dynamics import Dynamics
+from fbdf2.fields.dynamics import Change, Dynamics
 from fbdf2.fields.field import Field
 from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
@@ -98,13 +98,25 @@ class Flow(Dynamics):
         size = max(-extremes[0], extremes[1])
         return self._terms_of_dF.over(0, size)[1] - self.symbols.offset * size
 
-    def is_contracting(self, extremes: Extremes) -> bool:
-        return self.symbols.convexity(0.0) + self.bulk.curvature_range(*extremes)[0] >= 0
+    def fastest_growth(self, fields: Sequence[Field]) -> float:
+        return self.growth
 
-    def respond(self, source: Array, rate: float, extremes: Extremes, out: Array) -> None:
-        curvature = max(map(abs, self.bulk.curvature_range(*self.bulk.clip(extremes))))
-        with np.errstate(all="ignore"):
-            np.divide(source, self.diagonal(rate, curvature, out), out=out)
+    def is_contracting(self, field: Field, fields: Sequence[Field]) -> bool:
+        return self.symbols.convexity(0.0) + self.bulk.curvature_range(*field.extremes)[0] >= 0
+
+    def responses(self, fields: Sequence[Field], t: float, tau: float) -> Sequence[Change]:
+        space, (field,) = self.space, fields
+        assert field.source
+        with Loan(space) as loan, np.errstate(all="ignore"):
+            source, response = field.source.spectrum(t, loan.spectrum()), loan.spectrum()
+            # The second round is taken over the whole response, and so errs on the small side.
+            extremes = field.extremes
+            for _ in range(2):
+                curvature = max(map(abs, self.bulk.curvature_range(*self.bulk.clip(extremes))))
+                np.divide(source, self.diagonal(tau**-field.alpha, curvature, response), response)
+                low, high = space.extremes(change := space.field_of(response))
+                extremes = extremes[0] + min(low, 0), extremes[1] + max(high, 0)
+            return [space.mean_and_deviation(change)]
 
     def diagonal(self, B0: float, added: Array | float, out: Array) -> Array:
         """B₀ + m·(ℓ + added)."""

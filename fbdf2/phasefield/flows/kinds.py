@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from fbdf2._arrays import Array
 from fbdf2.fields.field import Field
 from fbdf2.fields.log import Columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.solvers.solver import Solver
-from fbdf2.fields.watch import Law, Watch
+from fbdf2.fields.watches.resolution import Decay, ResolutionWatch
+from fbdf2.fields.watches.watch import Law, Watch
 from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.energy_law import EnergyLaw
-from fbdf2.phasefield.resolution import ResolutionWatch
 from fbdf2.phasefield.solvers.implicit import Implicit
 from fbdf2.phasefield.solvers.single import SingleImplicit
 from fbdf2.phasefield.splittings import SPLITTINGS
@@ -22,14 +24,16 @@ class QuasilinearFlow(Flow):
 
     @cached_property
     def _leading(self) -> Array:
-        """m·ℓ, the symbol of the highest derivatives."""
-        return self.symbols.mobility * self.symbols.linear
+        """m·ℓ, the table of the highest derivatives."""
+        return np.multiply(self.symbols.tables.mobility, self.symbols.tables.linear)
 
     def law(self, setup: Setup, fields: Sequence[Field], log: Columns) -> Law:
         return EnergyLaw(self, setup, fields[0], log)
 
     def watches(self, fields: Sequence[Field]) -> list[Watch]:
-        return [ResolutionWatch(fields[0], self.symbols, self.model._slope_selection is not None)]
+        tables, by_slope = self.symbols.tables, self.model._slope_selection is not None
+        decay = Decay(self.tables, tables.metric, tables.mobility, lambda: tables.stiffness)
+        return [ResolutionWatch(fields[0], 0, decay, by_slope)]
 
 
 class SemilinearFlow(QuasilinearFlow):

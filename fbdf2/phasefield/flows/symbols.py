@@ -50,7 +50,9 @@ class Symbols:
 
         weights = parseval_weights(space.grid, space.tables)
         metric = np.divide(weights, mobility, out=np.zeros_like(weights), where=mobility > 0)
-        self.tables = Operators(np.array(mobility), linear - self.offset, weights * linear, metric)
+        self.tables: Operators[Array] = Operators(
+            np.array(mobility), linear - self.offset, weights * linear, metric
+        )
         self.compact: Operators[Array | Symbol] = Operators(*map(space.tables.symbol, self.tables))
 
     @cached_property

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbdf2 import _kernels
-from fbdf2._arrays import ROUNDING, Array, Extremes
+from fbdf2._arrays import ROUNDING, Array
+from fbdf2.fields.dynamics import Term
 from fbdf2.fields.field import Field
 from fbdf2.fields.level import Level
-from fbdf2.fields.step import Step
 from fbdf2.phasefield.flows.kinds import QuasilinearFlow
-from fbdf2.space.gradient import Gradient
 from fbdf2.space.space import Space
 from fbdf2.space.transform import along_axes
 
@@ -27,29 +26,28 @@ class FilmFlow(QuasilinearFlow):
 
     def __init__(self, model: ThinFilm, space: Space) -> None:
         super().__init__(model, space)
-        self._model, self._gradient = model, Gradient(space)
-        slopes = along_axes(space.grid, space.transform.block, lambda basis: basis.slopes)
+        self._model = model
+        slopes = along_axes(space.grid, space.tables, lambda basis: basis.slopes)
         self._stretching = model.kappa * np.ravel(sum(k * k for k in slopes))
+        self._spread_leading = space.tables.spread(self._leading)
         self._trace = self._slope_energy = 0.0  # of the last drift, and of the last energy
 
     def drift(self, t: float, spectra: Sequence[Array], out: Sequence[Array]) -> bool:
-        loops, gradient = self.space.loops, self._gradient
+        loops, gradient = self.space.loops, self.gradient
         gradient.take(spectra[0])
         self._trace = _kernels.film_flux(loops, self._model.slope_selection, gradient.components)
         gradient.divergence(-self._model.kappa, out[0])
-        _kernels.add_product(loops, self._leading, spectra[0], out[0])
+        _kernels.add_product(loops, self._spread_leading, spectra[0], out[0])
         return True
 
-    def approximate(self, steps: Sequence[Step], out: Sequence[Array]) -> float:
-        """F″ is replaced by its mean over all points and directions. Its bound is −1."""
-        space, B0 = self.space, steps[0].B0
+    def linearise(self) -> Sequence[Term]:
+        """F″ is replaced by its mean over all points and directions."""
+        space = self.space
         curvature = space.sum(self._trace) / (space.points * len(space.grid.shape))
-        return _kernels.approximate(
-            space.loops, B0, self._leading, self._stretching, (1, curvature), (1, -1), out[0]
-        )
+        return Term(0, 0, self._leading, 1), Term(0, 0, self._stretching, curvature)
 
     def energy(self, field: Field) -> float:
-        space, gradient = self.space, self._gradient
+        space, gradient = self.space, self.gradient
         gradient.take(field.spectrum)
         total = _kernels.film_density(space.loops, self._model.slope_selection, gradient.components)
         self._slope_energy = space.cell * space.sum(total)
@@ -61,5 +59,5 @@ class FilmFlow(QuasilinearFlow):
         rounding = 2 * ROUNDING * (abs(self._slope_energy) + volume)
         return rounding + curvature * level.tol * math.sqrt(volume) * level.change
 
-    def is_contracting(self, extremes: Extremes) -> bool:
+    def is_contracting(self, field: Field, fields: Sequence[Field]) -> bool:
         return self.growth <= 0

@@ -10,7 +10,7 @@ from fbdf2.fields.level import Level
 from fbdf2.fields.log import Columns, start_columns
 from fbdf2.fields.setup import Setup
 from fbdf2.fields.step import Step
-from fbdf2.fields.watch import Law
+from fbdf2.fields.watches.watch import Law
 from fbdf2.fractional.theorems import Theorem
 from fbdf2.phasefield.flows.flow import Flow
 from fbdf2.phasefield.law.certificate import Certificate

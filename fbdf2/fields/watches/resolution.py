@@ -1,8 +1,8 @@
 """Whether the grid is fine enough. The tail of a spectrum is its highest fifth along any axis."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from fbdf2._errors import ResolutionWarning
 from fbdf2.fields.field import Field
 from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
-from fbdf2.fields.watch import Watch
-from fbdf2.phasefield.flows.symbols import Symbols
+from fbdf2.fields.watches.watch import Watch
 from fbdf2.space.grid import Grid
 from fbdf2.space.space import Loan, Space
+from fbdf2.space.tables import Tables
 from fbdf2.space.transform import along_axes, in_tail, parseval_weights, squared_wavenumbers
 
 TOO_COARSE = 4e-3  # the tail's share from which a run warns
@@ -44,8 +44,8 @@ def _weights(space: Space, by_slope: bool) -> Array:
     return weights * squared_wavenumbers(space.grid, space.tables) if by_slope else weights
 
 
-def _norm(space: Space, table: Array, spectrum: Array) -> float:
-    return math.sqrt(space.inner(space.tables.symbol(table), spectrum, spectrum))
+def _norm(space: Space, table: Array, spectrum: Array, tables: Tables | None = None) -> float:
+    return math.sqrt(space.inner((tables or space.tables).symbol(table), spectrum, spectrum))
 
 
 def _size(space: Space, spectrum: Array, mean: float, deviation: float, by_slope: bool) -> float:
@@ -55,40 +55,50 @@ def _size(space: Space, spectrum: Array, mean: float, deviation: float, by_slope
     return _norm(space, _weights(space, by_slope), spectrum) if by_slope else deviation
 
 
+class Decay(NamedTuple):
+    """How the modes of a field would decay by themselves, at the rate stiffness/metric."""
+
+    tables: Tables
+    metric: Array
+    mobility: Array | float  # with the metric it gives Parseval's weights, where modes can move
+    stiffness: Callable[[], Array]
+
+
 class ResolutionWatch(Watch):
-    """Owns the largest share that the flow itself has kept up in the tail.
+    """Owns the largest share that the flow itself has kept up in the tail of one field.
 
     Noise and sharp starts also fill the tail, but there it decays at nearly its linear rate.
     """
 
-    name, category = "resolution", ResolutionWarning
+    category = ResolutionWarning
 
-    def __init__(self, field: Field, symbols: Symbols, by_slope: bool) -> None:
-        self._field, self._space, self._symbols = field, field.space, symbols
-        self._tail = in_tail(field.space.grid, field.space.tables)
-        self._by_slope = by_slope
+    def __init__(self, field: Field, index: int, decay: Decay, by_slope: bool = False) -> None:
+        self.name = f"resolution of {field.name}" if index else "resolution"
+        self._field, self._space, self._index, self._decay = field, field.space, index, decay
+        self._tail, self._by_slope = in_tail(field.space.grid, decay.tables), by_slope
         self.state = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
         self.state["start_lasts"] = math.inf  # until the first look
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
-        field, earlier_steps = self._field, self._field.levels.steps - 1
+        field, earlier_steps, i = self._field, self._field.levels.steps - 1, self._index
         if earlier_steps < _INTERVAL or earlier_steps % _INTERVAL == 0:
             with Loan(self._space) as loan:
                 table = loan.spectrum()[: self._tail.size]
-                self._look(field.levels.t, steps[0].B0, levels[0].difference, table)
+                self._look(field.levels.t, steps[i].B0, levels[i], table)
         self.troubled = bool(self.state["shape"])
 
-    def _look(self, t: float, B0: float, w: Array, table: Array) -> None:
+    def _look(self, t: float, B0: float, level: Level, table: Array) -> None:
         """Examine the newest level, at which ∂ᵅφ is B₀·w and the memory. `table` is for work."""
-        space, tables, state, field = self._space, self._symbols.tables, self.state, self._field
-        spectrum, state["growing"] = field.spectrum, False
+        space, decay, state, field = self._space, self._decay, self.state, self._field
+        spectrum, tables, state["growing"] = field.spectrum, decay.tables, False
         size = _size(space, spectrum, field.mean, field.deviation, self._by_slope)
-        share, fading = _norm(space, self._moving(table), spectrum) / size, False
+        share, fading = _norm(space, self._moving(table), spectrum, tables) / size, False
+        share *= TOO_COARSE * field.deviation > level.noise
         if share > TOO_COARSE:
-            symbol = space.tables.symbol(np.multiply(tables.metric, self._tail, out=table))
+            symbol = tables.symbol(np.multiply(decay.metric, self._tail, out=table))
             rate = space.inner(symbol, spectrum, field.memory)
-            rate += B0 * space.inner(symbol, spectrum, w)
-            np.multiply(tables.stiffness, self._tail, out=table)
+            rate += B0 * space.inner(symbol, spectrum, level.difference)
+            np.multiply(decay.stiffness(), self._tail, out=table)
             fading = -rate > _FADING * space.inner(symbol, spectrum, spectrum)
 
         at_start = t <= state["start_lasts"]
@@ -98,22 +108,21 @@ class ResolutionWatch(Watch):
             state["start_lasts"], at_start = 0.0, False
         if at_start or fading or share <= max(TOO_COARSE, state["share"]):
             return
-        moving = self._moving(table).reshape(space.tables.shape)
+        moving = self._moving(table).reshape(tables.shape)
         shares = [
-            _norm(space, np.ravel(moving * high), spectrum) / size
-            for high in along_axes(space.grid, space.tables, _is_high)
+            _norm(space, np.ravel(moving * high), spectrum, tables) / size
+            for high in along_axes(space.grid, tables, _is_high)
         ]
         shape = [_refined(n, own) for n, own in zip(space.grid.shape, shares, strict=True)]
         state.update(share=share, t=t, shape=shape, growing=True)
 
     def _moving(self, out: Array) -> Array:
         """The weights of the tail. Modes that cannot move keep what the start gave them."""
-        space, tables = self._space, self._symbols.tables
-        np.multiply(tables.metric, tables.mobility, out=out)
+        np.multiply(self._decay.metric, self._decay.mobility, out=out)
         out *= self._tail
-        out /= space.volume
+        out /= self._space.volume
         if self._by_slope:
-            out *= squared_wavenumbers(space.grid, space.tables)
+            out *= squared_wavenumbers(self._space.grid, self._decay.tables)
         return out
 
     def complaint(self, *, last: bool, endless: bool) -> str | None:
@@ -121,10 +130,12 @@ class ResolutionWatch(Watch):
         state = self.state
         if not state["shape"] or (state["growing"] and not last):
             return None
+        name = self._field.name
+        part = "slope" if self._by_slope else "field" if name == "phi" else f"field {name}"
         return (
             f"the grid of shape {self._space.grid.shape} may be too coarse. "
             f"At t = {state['t']:.4g}, its highest wavenumbers hold {state['share']:.1%} of the "
-            f"{'slope' if self._by_slope else 'field'}. Try shape={tuple(state['shape'])}. That "
+            f"{part}. Try shape={tuple(state['shape'])}. That "
             "share is not the error, which Solution.estimate_error() or `fbdf2 check` estimates"
         )
 

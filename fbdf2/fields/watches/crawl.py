@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fbdf2._errors import StepFailure
 from fbdf2.fields.level import Level
 from fbdf2.fields.step import Step
-from fbdf2.fields.watch import Watch
+from fbdf2.fields.watches.watch import Watch
 from fbdf2.fractional.memory.levels import Levels
 
 _MANY_FAILURES = 200

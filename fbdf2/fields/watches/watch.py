@@ -12,7 +12,7 @@ from fbdf2.fractional.theorems import Theorem
 class Watch(ABC):
     """Keeps all that it remembers in its `state`."""
 
-    name: ClassVar[str]
+    name: str
     category: ClassVar[type[Warning]] = UserWarning
     state: dict[str, Any]
     troubled = False  # whether it is worth asking for a complaint before the last step

@@ -1,0 +1,1 @@
+"""Equations that users write as formulas."""
