@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import footprint, general, methods, models, release, speed, systems
+from . import equations, footprint, general, methods, models, release, speed, systems
 
 SECTIONS = {
     section.__name__: section
@@ -13,6 +13,10 @@ SECTIONS = {
         methods.classical,
         models.models,
         models.walls,
+        equations.as_formula,
+        equations.cases,
+        equations.hard,
+        equations.against_py_pde,
         release.small,
         release.large,
         release.command,

@@ -17,8 +17,9 @@ def started(name, *settings):
     file = CaseFile.find(name)
     file.apply(settings)
     case = Case(file)
-    model, steps = case.setup.model, case.setup.steps
-    return fbdf2.Simulation(model, case.grid, case.initial_fields()[0], steps=steps), case.t_end
+    model, options = case.setup.model, {"steps": case.setup.steps, "method": case.setup.method}
+    start = dict(zip(model._fields, case.initial_fields(), strict=True))
+    return fbdf2.Simulation(model, case.grid, start, **options), case.t_end
 
 
 def models():

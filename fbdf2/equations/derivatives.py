@@ -1,5 +1,6 @@
-"""The derivatives of formulas. Only the solver's speed depends on them, and no result."""
+"""The derivatives of formulas: by the fields for the solver, and by the coordinates exactly."""
 
+from collections.abc import Callable
 from typing import TypeAlias
 
 from fbdf2.equations.graph import Graph, Node, walk
@@ -46,10 +47,18 @@ Linearisation: TypeAlias = dict[tuple[int, Operator], Node]
 
 def partials(graph: Graph, node: Node) -> dict[Node, Node]:
     """The derivatives of a pointwise formula by the fields and operators in it."""
+    found = _by_parts(graph, node, lambda part: not part.is_input, lambda part: part.is_live)
+    return {part: slope for part, slope in found.items() if part.is_input and part.is_live}
+
+
+def _by_parts(
+    graph: Graph, node: Node, enters: Callable[[Node], bool], counts: Callable[[Node], bool]
+) -> dict[Node, Node]:
+    """The derivative of a formula by each of its parts that counts, by the chain rule."""
     found = {node: graph.one}
-    for part in reversed([*walk([node], lambda part: not part.is_input)]):
-        for i, arg in enumerate(() if part.is_input else part.args):
-            if not arg.is_live:
+    for part in reversed([*walk([node], enters)]):
+        for i, arg in enumerate(part.args if enters(part) else ()):
+            if not counts(arg):
                 continue
             if part.kind == "sum":
                 slope = graph.number(part.value[i + 1])
@@ -57,7 +66,44 @@ def partials(graph: Graph, node: Node) -> dict[Node, Node]:
                 slope = pointwise(graph, _PARTIALS.get(part.kind, "00")[i], *part.args)
             through = graph.multiply(found[part], slope)
             found[arg] = graph.sum([(1, found.get(arg, graph.zero)), (1, through)])
-    return {part: slope for part, slope in found.items() if part.is_input and part.is_live}
+    return found
+
+
+def _slope(graph: Graph, node: Node | None, axis: int) -> Node | None:
+    """That of a formula in the coordinates, or None if it has anything else or may jump."""
+
+    def varies(part: Node) -> bool:
+        return part.varies
+
+    exact = {"sum", "coordinate", *_PARTIALS} - {"where", "gamma"}
+    if not node or any(part.varies and part.kind not in exact for part in walk([node], varies)):
+        return None
+    return _by_parts(graph, node, varies, varies).get(graph.coordinate(axis), graph.zero)
+
+
+def with_exact_derivatives(graph: Graph, formula: Node) -> Node:
+    """A formula in the coordinates need not be periodic nor obey a wall, so it is not expanded."""
+    new: dict[Node, Node] = {}
+    for node in walk([formula]):
+        args = [new[arg] for arg in node.args]
+        if node.kind == "operator":
+            new[node] = _exactly(graph, node.value, args[0]) or graph.operator(node.value, args[0])
+        elif node.kind == "mean":
+            new[node] = graph.mean(args[0])
+        else:
+            new[node] = node if args == [*node.args] else graph.like(node, args)
+    return new[formula]
+
+
+def _exactly(graph: Graph, operator: Operator, node: Node) -> Node | None:
+    result: Node | None = node
+    if operator.exponent == 1:
+        bends = [_slope(graph, _slope(graph, node, i), i) for i in range(len(operator.powers))]
+        return graph.sum((-1, bend) for bend in filter(None, bends)) if all(bends) else None
+    for axis, power in enumerate(operator.powers):
+        for _ in range(power):
+            result = _slope(graph, result, axis)
+    return None if operator.exponent else result
 
 
 def linearisations(graph: Graph, formulas: list[Node], axes: int) -> list[Linearisation]:

@@ -47,6 +47,7 @@ class FormulaDynamics(Dynamics):
         self._jacobian = Jacobian(graph, drifts, self._plan, data, space)
         self.tables, self._t = self._jacobian.tables, 0.0
         self.is_forced = graph.time in set(walk(drifts))
+        self.may_revive = self.is_forced or (len(drifts) > 1 and not self._jacobian.is_constant)
         operators = [node for node in walk(drifts) if node.kind == "operator"]
         self._differentiated = [node.value for node in walk(operators) if node.kind == "field"]
 
@@ -92,7 +93,7 @@ class FormulaDynamics(Dynamics):
         return max(self._growth_rates(fields))
 
     def is_contracting(self, field: Field, fields: Sequence[Field]) -> bool:
-        return self._growth_rates(fields)[fields.index(field)] <= 0
+        return not self.may_revive and self._growth_rates(fields)[fields.index(field)] <= 0
 
     def stirring(self, fields: Sequence[Field], tau: float) -> Sequence[Change]:
         return self._foresee(fields, tau, [fields[0].levels.t + tau])

@@ -67,6 +67,7 @@ class Jacobian:
                 )
             )
         self._terms: list[Term] = []
+        self.is_constant = not any(entry.coefficient.changes for entry in self._entries)
 
     def _evaluate(self, entry: _Entry, t: float) -> tuple[Array, float, float]:
         """The values, their mean and their deviation. What is not finite counts as 0."""

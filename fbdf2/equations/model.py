@@ -13,6 +13,7 @@ import numpy as np
 
 from fbdf2 import _checks
 from fbdf2._arrays import Array
+from fbdf2.equations.derivatives import with_exact_derivatives
 from fbdf2.equations.dynamics import FormulaDynamics
 from fbdf2.equations.graph import Changes, Graph, Node, walk
 from fbdf2.equations.parity import Bases
@@ -70,7 +71,7 @@ class Equations(Model):
             orders = by_field("alpha", alpha, self._fields).items()
             self.alpha = dict(zip(self._fields, (_order(*entry) for entry in orders), strict=True))
         else:
-            self.alpha = _checks.order(alpha)
+            self.alpha = _order("alpha", alpha)
         self.parameters = None if parameters is None else _named("parameters", parameters, _value)
         self.define = None if define is None else _named("define", define, _formula)
         self._check_names()
@@ -139,7 +140,8 @@ class Equations(Model):
         for name in self.define or ():
             reader.defined(name)
         places = {f'equations["{name}"]': text for name, text in self.equations.items()}
-        return graph, {place: reader.scalar(place, text) for place, text in places.items()}
+        formulas = {place: reader.scalar(place, text) for place, text in places.items()}
+        return graph, {place: with_exact_derivatives(graph, f) for place, f in formulas.items()}
 
     def _changed(self, **attributes: Any) -> Self:
         """A copy with other `parameters` or `_sources`."""
@@ -207,7 +209,9 @@ def _order(name: str, value: Any) -> float:
     try:
         return _checks.order(value)
     except (ValueError, TypeError) as error:
-        raise type(error)(str(error).replace("alpha", name, 1)) from None
+        is_high = isinstance(value, int | float) and 1 < value <= 2
+        advice = '. Write ∂ᵅu = f as {"u": "w", "w": f}, with the orders 1 and alpha − 1' * is_high
+        raise type(error)(str(error).replace("alpha", name, 1) + advice) from None
 
 
 def _value(name: str, value: Any) -> float | Array:

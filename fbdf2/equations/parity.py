@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fbdf2.equations.graph import Graph, Node, apply, walk
+from fbdf2.equations.graph import Changes, Graph, Node, apply, walk
 from fbdf2.equations.operators import Flips, complex_axes
 from fbdf2.space.grid import AXIS_NAMES, Grid, layout
 
@@ -46,7 +46,8 @@ class Parity:
         if not (self._wall and node.value.acts_along(self._axis)):
             return turn * self._true[arg], turn * self._loose[arg]
         self._flips[node] = flip = self._choose_flip(node)
-        return turn * (-1) ** flip * self._wall, turn * (-1) ** flip
+        sign = turn * (-1) ** flip
+        return sign * self._wall, sign if arg.changes == Changes.WITH_FIELDS else turn
 
     def _sampled_sign(self, node: Node) -> int:
         """A formula in the coordinates is tried at a few points, and at their mirror images."""
@@ -54,22 +55,25 @@ class Parity:
         if node.kind == "coordinate":
             start, length = grid.origin[node.value], grid.length[node.value]
             inside = np.roll(shares, node.value)
-            rows = [inside, -inside, 2 - inside] if node.value == axis else [inside] * 3
+            images_and_walls = [inside, -inside, 2 - inside, 0 * inside, inside**0]
+            rows = images_and_walls if node.value == axis else [inside] * 5
             values = start + length * np.array(rows)
         elif node.kind in ("time", "mean"):
-            values = np.tile(shares[::-1], (3, 1))
+            values = np.tile(shares[::-1], (5, 1))
         elif node.kind in ("number", "array"):
-            values = np.full((3, shares.size), node.value if node.kind == "number" else math.nan)
+            values = np.full((5, shares.size), node.value if node.kind == "number" else math.nan)
         else:
             values = apply(node.kind, node.value, [self._samples[arg] for arg in node.args])
         self._samples[node] = values
         with np.errstate(invalid="ignore"):
             near = 1e-9 * abs(values[0]).max()
-            signs = (sign for sign in (1, -1) if abs(values[1:] - sign * values[0]).max() <= near)
+            signs = (sign for sign in (1, -1) if abs(values[1:3] - sign * values[0]).max() <= near)
             return next(signs, 0) if node.varies else 1
 
     def _choose_flip(self, node: Node) -> int:
         (arg,), operator = node.args, node.value
+        if arg.changes < Changes.WITH_FIELDS and operator.order > 0 and not operator.takes_flux:
+            return int((self._true[arg] or 1) != self._wall)  # a coefficient obeys no wall
         if operator.takes_flux:
             choices = [1]
         elif operator.powers[self._axis] % 2 and self._true[arg]:
@@ -78,22 +82,29 @@ class Parity:
             choices = [0, 1]
         self.require(arg, *choices)
         flip = next(flip for flip in choices if self._fits(arg, flip))
-        if self._wall < 0 and not flip and operator.order > 0 and (value := self._at_wall(arg)):
+        if self._wall < 0 and not flip and operator.order > 0 and not self._vanishes(arg):
             raise ValueError(
-                f"it takes a derivative of something that is {value:g} on the Dirichlet walls of "
-                f"{AXIS_NAMES[self._axis]}, where it has to vanish. Subtract that value"
+                "it takes a derivative of something that does not vanish on the Dirichlet walls of "
+                f"{AXIS_NAMES[self._axis]} as the fields do. Subtract its value there, or take the "
+                "derivative of each term alone"
             )
         return flip
 
-    def _at_wall(self, node: Node) -> float:
-        """Its value where the fields are 0, or 0 if that depends on anything else."""
+    def _vanishes(self, node: Node) -> bool:
+        """Whether it is 0 at the walls where the fields are, or has a slope that may make it so."""
         graph, found = self._graph, {}
         for part in walk([node], lambda part: not part.is_input):
             if part.is_input:
-                found[part] = graph.zero if part.is_live and self._true[part] < 0 else part
+                found[part] = graph.zero if self._true[part] < 0 else part
             else:
                 found[part] = graph.like(part, [found[arg] for arg in part.args])
-        return float(found[node].value) if found[node].kind == "number" else 0.0
+        if (rest := found[node]).changes == Changes.WITH_FIELDS:
+            return True
+        self.add([rest])
+        if (samples := self._samples.get(rest)) is None:
+            return False
+        with np.errstate(invalid="ignore"):
+            return bool(abs(samples[3:]).max() <= 1e-9 * abs(samples[0]).max())
 
     def _fits(self, node: Node, flip: int) -> bool:
         """Whether it may be expanded in the grid's basis, or with a flip in its derivative's."""
@@ -113,8 +124,8 @@ class Parity:
             raise ValueError(
                 f"it has a first derivative or a flow across the walls of {name}. Spectral "
                 "derivatives cannot take that, since a mirror in the wall would reverse it; it "
-                f"needs finite differences. Make {name} periodic, or let the speed vanish at the "
-                "walls as a sine does"
+                f"needs finite differences. Make {name} periodic, or give a speed that is odd "
+                "about both walls, such as a sine"
             )
 
 
@@ -147,8 +158,17 @@ class Bases:
 
     def natural(self, node: Node) -> Flips:
         """Those in which an operator gives its result with the fewest transforms."""
-        along = self._along
-        return tuple(int(i in along and along[i]._loose[node] < 0) for i in range(self._axes))
+        flips = [0] * self._axes
+        for axis, parity in self._along.items():
+            flips[axis] = int(parity._loose[node] < 0)
+            if node in parity._flips:
+                flips[axis] = parity._flips[node] ^ node.value.powers[axis] % 2
+        return tuple(flips)
+
+    def may_expand(self, node: Node, flips: Flips) -> bool:
+        """Whether an operator takes a function of the fields, and may do so in these bases."""
+        fit = (own._flips.get(node, flips[i]) == flips[i] for i, own in self._along.items())
+        return node.changes == Changes.WITH_FIELDS and all(fit)
 
     def of_argument(self, node: Node, result: Flips) -> Flips | None:
         """Those that give an operator's result in these bases, or None if the walls forbid that."""

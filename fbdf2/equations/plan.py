@@ -148,7 +148,8 @@ class Plan:
         slope = replace(node.value, takes_flux=False)
         unseen, found = replace(slope * slope, nyquist=frozenset(axes)), []
         for inner, coefficient in partials(graph, parts[-1].node).items():
-            if inner.kind == "operator" and replace(inner.value, takes_flux=False) == slope:
+            is_slope = inner.kind == "operator" and replace(inner.value, takes_flux=False) == slope
+            if is_slope and self._bases.may_expand(inner, flips):
                 for part in self._split(inner.args[0], flips):
                     factor = graph.multiply(graph.mean(coefficient), part.factor)
                     found.append(part._replace(factor=factor, operator=unseen * part.operator))

@@ -60,9 +60,15 @@ _OPERATORS = {
 }
 _OTHER_SPELLINGS = {"lap": "laplace", "del2": "laplace", "grad": "gradient", "div": "divergence"}
 _OTHER_SPELLINGS |= {"dx": "d_dx", "dy": "d_dy", "dz": "d_dz", "diff": "d_dx", "inner": "dot"}
+_DERIVATIVES = (
+    "write derivatives in space as d_dx(u) or d2_dx2(u). A further one in time needs a field of "
+    "its own"
+)
+_COMPLEX = "fields are real, so write a complex one as its two parts"
 _SYNTAX_FAULTS = {
     r"(?<![<>])=+": "give only the right-hand side, and compare with < or >",
     r"[Δ∇∂²³·×√]": "write it out, as in laplace(u), gradient(u), d_dx(u), u^2, a*b and sqrt(u)",
+    r"\b(laplace|gradient|divergence|sin|cos|exp|log|sqrt)\s+\w": "put the argument in brackets",
     r"(?<![\w.])[\d.]++(?:[eE][+-]?\d+)?+\s*[\w(]|\)\s*\w|\w\s+\w": "write every product with *",
     r"(?!\*\*)[-+*/^,(]\s*[*/^,)]|[-+*/^]\s*$|^\s*[*/^]|^\s*$": "a term is missing there",
 }
@@ -101,7 +107,7 @@ class Reader:
     def defined(self, name: str) -> Value:
         if name in self._open:
             circle = " → ".join([*self._open[self._open.index(name) :], name])
-            raise _Placed(f'define["{name}"] refers to itself: {circle}')
+            raise FormulaError(f'define["{name}"] refers to itself: {circle}')
         if name not in self._names:
             self._open.append(name)
             self._names[name] = self._read(f'define["{name}"]', self._define[name])
@@ -114,16 +120,18 @@ class Reader:
         try:
             return self._value(parse(words), 1)
         except BadSyntax:
-            raise _Placed(_syntax_message(place, text)) from None
+            raise FormulaError(_syntax_message(place, text)) from None
         except _Fault as fault:
             part = _checks.show(ast.unparse(fault.part).replace(" ** ", "^"))
             message = f"{place}, at {part}: {fault.cause}"
-            raise (WrongDimension if fault.kind is WrongDimension else _Placed)(message) from None
-        except (_Placed, WrongDimension):
+            raise (WrongDimension if fault.kind is WrongDimension else FormulaError)(
+                message
+            ) from None
+        except (FormulaError, WrongDimension):
             raise
         except (ValueError, RecursionError) as error:
             cause = error if isinstance(error, ValueError) else too_deep()
-            raise _Placed(f"{place}: {cause}") from None
+            raise FormulaError(f"{place}: {cause}") from None
 
     def _is_reserved(self, word: str) -> bool:
         return keyword.iskeyword(word) and (word in self._names or word in self._define)
@@ -168,7 +176,7 @@ class Reader:
             case ast.Tuple():
                 raise _Fault(part, "write decimals with a point, and a vector as [a, b]")
             case ast.Constant(value=complex()):
-                raise _Fault(part, "fields are real, so write a complex one as its two parts")
+                raise _Fault(part, _COMPLEX)
         raise _Fault(part, "formulas are arithmetic on numbers, names, functions and operators")
 
     def _finite(self, part: ast.expr, value: Value) -> Value:
@@ -191,6 +199,10 @@ class Reader:
             raise _Fault(part, f"the grid has no axis {name}", WrongDimension)
         if name in _OPERATORS or name in FUNCTIONS:
             raise _Fault(part, f"give it an argument, as in {name}(u), or a value in parameters")
+        if re.fullmatch(r"\w+_([xyz]+|t+)", name) and name.rpartition("_")[0] in self._names:
+            raise _Fault(part, _DERIVATIVES)
+        if name in ("i", "I", "j"):
+            raise _Fault(part, _COMPLEX + ", or give this name a value in parameters")
         if name in RANDOM:
             raise _Fault(part, "formulas have no random numbers. Give an array in parameters")
         known_names = [*self._names, *self._define]
@@ -245,6 +257,8 @@ class Reader:
         if name not in _OPERATORS and name not in FUNCTIONS:
             if given in self._names or given in self._define:
                 raise _Fault(part, f"{given} is no function. Write a product as {given}*(...)")
+            if name in ("d_dt", "dt", "d2_dt2"):
+                raise _Fault(part, _DERIVATIVES)
             guess = _guess(_OTHER_SPELLINGS.get(name, name), [*_OPERATORS, *FUNCTIONS])
             raise _Fault(part, f"the function {given} is unknown. {guess}".rstrip())
         kinds = _OPERATORS.get(name) or (False,) * FUNCTIONS[name][1]
@@ -283,7 +297,7 @@ class Reader:
         return graph.mean(first)
 
 
-class _Placed(ValueError):
+class FormulaError(ValueError):
     """A fault whose message already says where it is."""
 
 

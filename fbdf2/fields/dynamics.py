@@ -105,6 +105,7 @@ class Dynamics(ABC):
     sources: Mapping[str, Callable[..., Any]] = {}
     domain = Domain()
     is_forced = False  # whether D itself depends on t
+    may_revive = False  # whether a field that dies out now can be made to grow later
 
     # The loops of a step take the sums that an energy needs on their way: that of a polynomial over
     # the points, Σ stiffness·û², and the history's Y in the norm Σ metric·û².

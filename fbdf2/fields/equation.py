@@ -152,7 +152,8 @@ class FieldEquation(Equation[Trial]):
         return rows
 
     def forcing_norm(self, forcing: Array) -> float:
-        return max(map(Field.in_tolerances, self.fields, forcing))
+        with np.errstate(invalid="ignore"):  # a forcing may be singular at the start
+            return max(map(Field.in_tolerances, self.fields, forcing))
 
     def rate(self) -> float:
         return math.hypot(*(field.change for field in self.fields)) / self.levels.tau()

@@ -82,7 +82,7 @@ class Field:
 
     def errors(self, t: float, level: Level, degrees: range) -> list[float]:
         """How far the polynomials of these degrees miss a level, in units of the tolerance."""
-        tols = self.tolerance.of_level(level.mean, level.deviation)
+        tols = self.tolerance.of_level(level.mean, level.deviation, self.mean)
         if level.noise:
             tols = max(tols[0], level.noise), max(tols[1], level.noise)
         own = math.hypot(level.own_error[0] / tols[0], level.own_error[1] / tols[1])
@@ -90,7 +90,7 @@ class Field:
 
     def in_tolerances(self, change: Array) -> float:
         mean, deviation = self.space.mean_and_deviation(change)
-        pattern_tol, mean_tol = self.tolerance.of_level(self.mean, self.deviation)
+        pattern_tol, mean_tol = self.tolerance.of_level(self.mean, self.deviation, self.mean)
         return math.hypot(deviation / pattern_tol, mean / mean_tol)
 
     def accept(self, t: float, level: Level, degree: int) -> None:

@@ -38,6 +38,7 @@ class Tolerance:
         self.is_adaptive = rtol > 0
         # Whether the solver's tolerance may bound the error's root mean square, not its maximum.
         self.root_mean_square = setup.steps._is_accurate and setup.tol is None
+        self._may_revive = field.dynamics.may_revive
         self._strengths: dict[float, float] = {}  # of the source, at the times ahead
         self._negligible = NEGLIGIBLE if atol is None else 0.0
         self.state = {
@@ -65,12 +66,14 @@ class Tolerance:
             _ROUNDING * max(-extremes[0], extremes[1], _TINY),
         )
 
-    def of_level(self, mean: float, deviation: float) -> tuple[float, float]:
+    def of_level(self, mean: float, deviation: float, last_mean: float) -> tuple[float, float]:
         """The errors allowed in the pattern and in the mean of a step to this level."""
         state = self.state
         pattern = max(state["pattern"], self._atol + self.rtol * deviation)
         scale = min(abs(mean), abs(mean - state["first_mean"]))
         scale = max(scale, self._negligible * state["peak_travel"], state["forced_mean"])
+        if self._may_revive and abs(state["first_mean"]) > state["forced_mean"]:
+            scale = min(scale, max(abs(mean), abs(last_mean)))
         return pattern, pattern + self.rtol * scale
 
     def of_solver(self, extremes: Extremes) -> tuple[float, float]:

@@ -32,7 +32,7 @@ def _from_version_2(header: Table, log: Log) -> Table:
         "newest": equation | {"has_single_modes": False},
         "solver": state["splitting"] | {"amplification": 1.0, "checked_B0": 0.0, "unchecked": 0},
         "energy_law watch": law,
-        "resolution watch": state["resolution"],
+        "resolution watch": state["resolution"] | {"peak": None, "tail": 0.0},
         "solver watch": equation | {"held_back": 0},
     }
     return header | {"state": state | renamed, "precision": "double"}

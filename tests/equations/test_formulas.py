@@ -77,6 +77,29 @@ def test_odd_derivatives_along_periodic_axes_in_three_dimensions(last):
     np.testing.assert_allclose(found, (2 - 36 + 2 * z) * slope - 2 * u, atol=1e-11)
 
 
+@pytest.mark.parametrize("n", [16, 17])
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("V", ["V", "2 + cos(x)"])
+def test_a_coefficient_obeys_no_wall(V, boundary, n):
+    (x,) = (grid := fbdf2.Grid(n, boundary=boundary)).coords
+    u, slope = (np.cos(x), -np.sin(x)) if boundary == "neumann" else (np.sin(x), np.cos(x))
+    for text in (f"divergence(u*gradient({V}))", f"d_dx(u)*d_dx({V}) + u*laplace({V})"):
+        found = value(text, grid, u, parameters={"V": 2 + np.cos(x)})
+        np.testing.assert_allclose(found, -slope * np.sin(x) - u * np.cos(x), atol=1e-12)
+
+
+def test_formulas_in_the_coordinates_are_differentiated_exactly():
+    x, y = (grid := fbdf2.Grid((5, 6), boundary=("periodic", "dirichlet"))).coords
+    found = value("laplace(x^2*y^3*t) + d_dx(d_dy(exp(x*y/9))) + gradient_squared(x)", grid, 0.0)
+    expected = 0.3 * (2 * y**3 + 6 * x * x * y) + np.exp(x * y / 9) * (1 + x * y / 9) / 9 + 1
+    np.testing.assert_allclose(found, expected, rtol=1e-13)
+    (x,) = (line := fbdf2.Grid(16)).coords
+    step = value("d_dx(x < 2)", line, 0.0)
+    assert (
+        step.any() and (step == value("d_dx(a)", line, 0.0, parameters={"a": 1.0 * (x < 2)})).all()
+    )
+
+
 def test_the_shortest_wave_diffuses_with_the_mean_coefficient():
     grid, zigzag = fbdf2.Grid(8), (-1.0) ** np.arange(8)
     found = value("divergence(D*gradient(u))", grid, zigzag, parameters={"D": np.arange(8.0)})
@@ -102,6 +125,9 @@ def test_names_keep_their_case_and_may_shadow_ours():
         ("(1 + u)(1 - u)", "write every product with *"),
         ("u_t = laplace(u)", "at character 5, '= laplace(u)': give only the right-hand side"),
         ("∇²u", "write it out, as in laplace(u)"),
+        ("laplace u", "put the argument in brackets"),
+        ("u_xx", "d2_dx2(u)"),
+        ("d_dt(u)", "needs a field of its own"),
         ("u +", "a term is missing"),
         ("gradient(u)", "is a vector, but must be a scalar"),
         ("gradient(u)^2", "write dot(a, b) or gradient_squared(u)"),
@@ -151,7 +177,8 @@ def test_bad_arguments(arguments, message):
         ("laplace(u) - d_dx(u)", "neumann", {}, "across the walls of x"),
         ("laplace(u) - x*d_dx(u)", "dirichlet", {}, "needs finite differences"),
         ("divergence(gradient(u) - [u])", "neumann", {}, "across the walls of x"),
-        ("laplace(exp(u))", "dirichlet", {}, "is 1 on the Dirichlet walls"),
+        ("laplace(exp(u))", "dirichlet", {}, "does not vanish on the Dirichlet walls"),
+        ("laplace(u + cos(x))", "dirichlet", {}, "does not vanish on the Dirichlet walls"),
         ("log(u)", "periodic", {}, "is not finite for phi0, with u in [-1, 1]"),
         ("D*u", "periodic", {}, "must have the grid's shape (8,), got (3,)"),
         ("-u", "periodic", {"method": "sav"}, "method"),

@@ -187,3 +187,27 @@ def test_a_blow_up_ends_the_run_with_its_time(alpha, t):
     kept = caught.value.solution
     assert kept.t == pytest.approx([0, 0.1, t], 2e-3) and f"{kept.t[-1]:.9g}" in str(caught.value)
     assert kept["u"][-1].min() > 1e4 and kept["v"].shape == (3, 4)
+
+
+def test_what_has_died_out_comes_back_in_its_true_size():
+    alone = fbdf2.solve(fbdf2.Equations({"u": "(t - 12)*u/2"}, 1), fbdf2.Grid(4), 1, 24)
+    np.testing.assert_allclose(alone.phi[-1], 1, rtol=0.02)
+    model = fbdf2.Equations({"u": "(v - 12)*u/2", "v": "1"}, 1)
+    for start in (1, np.sin):
+        coupled = fbdf2.solve(model, fbdf2.Grid(4), {"u": start, "v": 0}, 24)
+        np.testing.assert_allclose(coupled.phi[-1], coupled.phi[0], atol=0.02)
+
+
+@pytest.mark.filterwarnings("error::fbdf2.ResolutionWarning")
+def test_a_field_that_starts_flat_is_judged_by_the_pattern_that_it_gets():
+    model = fbdf2.Equations({"u": "laplace(u) + 1"}, 0.7)
+    fbdf2.solve(model, fbdf2.Grid(64, np.pi, boundary="dirichlet"), 0, 1)
+    model = fbdf2.Equations({"u": "-u", "v": "1e-4*laplace(v) + u"}, 0.7)
+    with pytest.warns(fbdf2.ResolutionWarning, match="of the field v"):
+        fbdf2.solve(model, fbdf2.Grid(32), {"u": lambda x: np.sign(np.sin(x + 1)), "v": 0}, 1)
+
+
+def test_a_singular_source():
+    model = fbdf2.Equations({"u": "t^-0.3*sin(x)*gamma(1.2)/gamma(0.7)"}, 0.5)
+    found = fbdf2.solve(model, grid := fbdf2.Grid(6), 0, 2).phi[-1]
+    np.testing.assert_allclose(found, 2**0.2 * np.sin(*grid.coords), atol=1e-3)

@@ -78,6 +78,11 @@ class ResolutionWatch(Watch):
         self._tail, self._by_slope = in_tail(field.space.grid, decay.tables), by_slope
         self.state = {"share": 0.0, "t": 0.0, "shape": None, "growing": False}
         self.state["start_lasts"] = math.inf  # until the first look
+        # Of a field that starts flat: its largest deviation at any look, and the worst tail's size.
+        self.state |= {
+            "peak": 0.0 if field.deviation <= _FLAT * abs(field.mean) else None,
+            "tail": 0.0,
+        }
 
     def accept(self, steps: Sequence[Step], levels: Sequence[Level]) -> None:
         field, earlier_steps, i = self._field, self._field.levels.steps - 1, self._index
@@ -101,6 +106,12 @@ class ResolutionWatch(Watch):
             np.multiply(decay.stiffness(), self._tail, out=table)
             fading = -rate > _FADING * space.inner(symbol, spectrum, spectrum)
 
+        if state["peak"] is not None and field.deviation > state["peak"]:
+            # Its first pattern is as rough as whatever stirs it, but may prove to be tiny.
+            state["peak"], state["growing"] = field.deviation, True
+            if state["tail"] < TOO_COARSE * size < math.inf:
+                state.update(share=0.0, shape=None, tail=0.0)
+
         at_start = t <= state["start_lasts"]
         if at_start and fading:
             state["start_lasts"] = _CLEARANCE * t
@@ -115,6 +126,7 @@ class ResolutionWatch(Watch):
         ]
         shape = [_refined(n, own) for n, own in zip(space.grid.shape, shares, strict=True)]
         state.update(share=share, t=t, shape=shape, growing=True)
+        state["tail"] = share * size
 
     def _moving(self, out: Array) -> Array:
         """The weights of the tail. Modes that cannot move keep what the start gave them."""
@@ -130,11 +142,11 @@ class ResolutionWatch(Watch):
         state = self.state
         if not state["shape"] or (state["growing"] and not last):
             return None
-        name = self._field.name
+        name, share = self._field.name, min(state["share"], 1)
         part = "slope" if self._by_slope else "field" if name == "phi" else f"field {name}"
         return (
             f"the grid of shape {self._space.grid.shape} may be too coarse. "
-            f"At t = {state['t']:.4g}, its highest wavenumbers hold {state['share']:.1%} of the "
+            f"At t = {state['t']:.4g}, its highest wavenumbers hold {share:.1%} of the "
             f"{part}. Try shape={tuple(state['shape'])}. That "
             "share is not the error, which Solution.estimate_error() or `fbdf2 check` estimates"
         )
