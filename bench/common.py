@@ -11,7 +11,8 @@ from unittest.mock import patch
 import numpy as np
 
 import fbdf2
-from fbdf2.space.transforms.serial import BlockedTransform, FourierTransform
+from fbdf2._kernels import copy_from, copy_to
+from fbdf2.space.transforms.serial import BlockedTransform, FourierTransform, WalledTransform
 
 ALPHA, KAPPA, EPSILON = 0.5, 0.01, 0.05
 ROOT = Path(__file__).parent.parent
@@ -42,7 +43,10 @@ def fastest(action, repeats=3):
 
 
 def share_of_transforms(action):
-    """The share of an action's time that passes in Fourier transforms, and that time."""
+    """The share of an action's time that passes in Fourier transforms, and that time.
+
+    A run between walls must have been set up before, or its transforms count twice.
+    """
     spent = 0.0
 
     def counted(sign, function):
@@ -55,11 +59,17 @@ def share_of_transforms(action):
         return call
 
     def timing(transform):
-        """The loop that fills or reads the field is no part of the transform."""
-        return lambda self, loop=None: counted(1, transform)(self, loop and counted(-1, loop))
+        """A loop on its pieces is no part of a transform, unless it only copies them."""
 
+        def timed_transform(self, loop=None):
+            computes = loop and getattr(loop, "func", None) not in (copy_from, copy_to)
+            counted(1, transform)(self, counted(-1, loop) if computes else loop)
+
+        return timed_transform
+
+    kinds = FourierTransform, BlockedTransform, WalledTransform
     with ExitStack() as stack:
-        for kind, way in product((FourierTransform, BlockedTransform), ("forward", "backward")):
+        for kind, way in product(kinds, ("forward", "backward")):
             stack.enter_context(patch.object(kind, way, timing(getattr(kind, way))))
         seconds = timed(action)[0]
     return spent / seconds, seconds

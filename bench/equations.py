@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -65,6 +66,7 @@ def _noisy_equilibrium(grid):
 
 def hard():
     """Coefficients that vary widely."""
+    warnings.simplefilter("ignore", fbdf2.ResolutionWarning)
     x, y = (unit := fbdf2.Grid((48, 48), 1, origin=-0.5)).coords
     bump, box = np.exp(-(x**2 + y**2) / 0.01), fbdf2.Grid((48, 48), 3)
     varied = {"u": "divergence(exp(3*sin(x)*cos(y))*gradient(u))"}

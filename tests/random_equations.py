@@ -26,9 +26,10 @@ DIFFUSION = [
     "C*(1 + t)*d2_dx2(A)",
     "0",
 ]
+# A negative diffusivity would be ill posed.
 OTHERS = [
     *("C*B", "C*A*B", "C*sin(B)", "C*tanh(2*B) + 0.3", "C*B/(1 + A^2)", "C*exp(-B^2)"),
-    *("C*mean(A*B)", "C*inverse_laplace(B)", "C*gradient_squared(B)/4", "C*laplace(B)/20"),
+    *("C*mean(A*B)", "C*inverse_laplace(B)", "C*gradient_squared(B)/4", "abs(C)*laplace(B)/20"),
     *("C*d_dx(B)", "C*A*d_dx(A)", "C*sin(x)*d_dx(A)", "C*divergence(A*gradient(B))/4"),
     *("C*cos(3*t)*cos(x)", "C*sin(2*t)*B", "C*(t > 0.37)*cos(x)", "C*maximum(B, 0)"),
 ]
