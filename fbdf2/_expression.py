@@ -83,7 +83,7 @@ def parse(text: str) -> ast.expr:
     """The syntax tree of a formula, in any of the notations that people paste."""
     if len(text) > LONGEST:
         raise ValueError(f"a formula may have {LONGEST} characters, but this has {len(text)}")
-    source = " ".join(plain(text).replace("^", "**").split())
+    source = " ".join(plain(text).replace("^", "**").replace("–", "-").split())
     source = re.sub(r"\.(?=[*/])", "", source)  # MATLAB's .* ./ and .^
     source = re.sub(r"\b(np|numpy|math)\.(random\.)?(?=[a-z])", "", source)
     source = re.sub(r"(?<![\w.])([\d.]+)d([+-]?\d)", r"\1e\2", source)  # Fortran's 1.0d-3

@@ -28,7 +28,7 @@ def call_of(name):
 POINTWISE = [
     *map(call_of, FUNCTIONS),
     *("u^7 - u^-3 + u^0.5 + 2^u + u^0", "(u > 0.5) - 2*(u <= 0.3)", "1 // u + (3*u) % 0.7"),
-    *("where(u > 0.4, log(u - 0.4), -u)", "-(-u)/3/(1 + u)", "+".join(["u*u"] * 900)),
+    *("where(u > 0.4, log(u - 0.4), -u)", "-(–u)/3/(1 + u)", "+".join(["u*u"] * 900)),
 ]
 
 

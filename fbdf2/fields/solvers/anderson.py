@@ -81,14 +81,14 @@ class Anderson(Solver):
             while (waited := waited + 1) <= patience:
                 if not mixer.iterate(t):
                     continue
-                depth = _CHECK_DEPTH if is_checking and waited < patience / 3 else 1.0
-                if mixer.is_within(depth * state["amplification"]):
+                strictness = _CHECK_DEPTH if is_checking and waited < patience / 3 else 1.0
+                if mixer.is_within(strictness * state["amplification"]):
                     kept = state["amplification"] / (2 if is_checking else 1)
                     state["amplification"] = max(2 * mixer.amplification(), kept, 1.0)
                     if is_checking:
                         state.update(checked_B0=first.B0, unchecked=0)
                     is_checking = False
-                    if all(part.is_solved(state["amplification"]) for part in mixer.parts):
+                    if mixer.is_solved(state["amplification"]):
                         return [part.level() for part in mixer.parts]
                 if mixer.sizes[0] < target or len(mixer.sizes) == 1:
                     target, waited = mixer.sizes[0] / 2, 0
@@ -141,20 +141,32 @@ class _Mixer:
     def _prepare(self) -> None:
         B0 = [part.step.B0 for part in self.parts]
         self._preconditioner = Preconditioner(self._dynamics, B0, self._loan)
+        self._gains = self._preconditioner.gains()
+
+    def _find_noise(self) -> None:
+        for part in self.parts:
+            part.noise = 0.0
+        for i, j, gain in self._gains:
+            self.parts[i].noise += ROUNDING * gain * self.parts[j].scale()
 
     def _choose_units(self) -> None:
         parts = self.parts
         for part in parts:
             part.outgrows()
-            part.noise = 0.0
-        for i, j, gain in self._preconditioner.gains():
-            parts[i].noise += ROUNDING * gain * parts[j].scale()
+        self._find_noise()
         units = [max(part.step.tolerance(part.extremes), part.rounding()) for part in parts]
         self._unit = min(filter(None, units), default=0.0)
         self._shares = [(self._unit / unit) ** 2 if unit else 1.0 for unit in units]
 
     def is_within(self, amplification: float) -> bool:
         return all(part.size * part.crest <= part.allowed(amplification) for part in self.parts)
+
+    def is_solved(self, amplification: float) -> bool:
+        """Tolerances follow the size of the fields, so the result is judged again by its own."""
+        if not all(part.is_solved(amplification) for part in self.parts):
+            return False
+        self._find_noise()
+        return self.is_within(amplification)
 
     def amplification(self) -> float:
         """The error over the residual of an earlier result, which the newest far betters."""
@@ -241,7 +253,7 @@ class _Iterates:
         return self._space.inner(self._weights, gap, gap)
 
     def scale(self) -> float:
-        return max(-self.extremes[0], self.extremes[1])
+        return max(map(abs, (*self.extremes, *self.step.field.extremes)))
 
     def outgrows(self) -> bool:
         """Whether the residual exceeds the field itself, whose extremes are then found anew."""
