@@ -34,8 +34,6 @@ __attribute__((target("avx2,fma"))) auto with_avx2(const Arguments&... arguments
 }
 
 inline bool has_avx2() { return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"); }
-#else
-inline bool has_avx2() { return false; }
 #endif
 
 // Calls a loop in its version for AVX2 if the processor has that, else in the baseline's.
